@@ -1,45 +1,12 @@
 """Gene-set, region and ratio tests whose p-values are right at any depth."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+import lazy_loader
+
+from genetests import _compat
 
 __version__ = "0.1.0"
 
-if TYPE_CHECKING:
-    from genetests._errors import *  # noqa: F403
-    from genetests.estimators import *  # noqa: F403
-    from genetests.tails import *  # noqa: F403
+# The names in `__init__.pyi` load on first use, so that this does not wait for numba or pandas.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
-# Names load on first use, so that `import genetests` does not wait for numba or pandas.
-_MODULES = ("datasets", "io", "pl", "tails", "tl")
-_NAMES = {
-    "_errors": ("GenetestsWarning", "InputError"),
-    "estimators": ("GlobalTest", "RatioTest", "SKAT", "cauchy_combination", "kinship_matrix"),
-    "tails": (
-        "AnyOf",
-        "BruteForce",
-        "CrossEntropy",
-        "CustomConstraint",
-        "LinearConstraint",
-        "MultilevelCrossEntropy",
-        "QuadraticConstraint",
-        "TailEstimate",
-        "sensitivity",
-        "tail_probability",
-    ),
-}
-_HOME = {name: module for module, names in _NAMES.items() for name in names}
-
-__all__ = sorted([*_MODULES, *_HOME])
-
-
-def __getattr__(name: str) -> Any:
-    if name in _MODULES:
-        return import_module(f"{__name__}.{name}")
-    if name in _HOME:
-        return getattr(import_module(f"{__name__}.{_HOME[name]}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return __all__
+_compat.install()

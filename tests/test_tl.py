@@ -193,7 +193,7 @@ class TestValues:
 class TestPooling:
     @pytest.mark.parametrize("storage", ["csr", "csc", "dense", "backed"])
     def test_sets_are_tested_on_the_means_of_donors(self, cells, storage, tmp_path, monkeypatch):
-        monkeypatch.setattr("genetests.io._matrix.TILE_VALUES", 1000)
+        monkeypatch.setattr("genetests.io.matrices._matrix.TILE_VALUES", 1000)
         means, obs = means_by(cells, ["donor"]), cells.obs.groupby("donor", observed=True).first()
         expected = gt.GlobalTest().fit(means, obs["disease"], sets=SETS, covariates=obs[["age"]])
         if storage == "backed":

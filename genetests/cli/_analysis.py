@@ -1,19 +1,17 @@
 """One run of `genetests global`, `skat` or `ratio`."""
 
-from contextlib import closing, nullcontext
 from pathlib import Path
 
 import pandas as pd
 
-from genetests.cli._checkpoint import Checkpoint
+from genetests._scan import Checkpoint
+from genetests._utils import check_alpha, check_count, check_writable, is_stream
 from genetests.cli._estimator import ESTIMATORS, make_estimator
 from genetests.cli._figure import check_plot, write_plot
-from genetests.cli._files import check_writable, checkpoint_path, is_stream
 from genetests.cli._inputs import fit_arguments, input_files
 from genetests.cli._messages import reworded, say
-from genetests.cli._options import Options, given
+from genetests.cli._options import WITHOUT_EFFECT_ON_ROWS, Options, checkpoint_path, given
 from genetests.cli._table import check_table_path, write_table
-from genetests.estimators._base import check_count, check_number
 
 _USUAL_ALPHA = 0.05
 
@@ -23,9 +21,8 @@ def run_analysis(options: Options, warned: list[str]) -> None:
     inputs = input_files(options)
     _check_output(options, list(inputs.values()))
     estimator = make_estimator(options)
-    checkpoint = estimator._checkpoint = _open_checkpoint(options, inputs)
-    with closing(checkpoint) if checkpoint else nullcontext():
-        estimator.fit(**fit_arguments(options))
+    checkpoint = _open_checkpoint(options, inputs)
+    estimator.fit(**fit_arguments(options), checkpoint=checkpoint)
 
     report = estimator.report_
     for warning in warned:
@@ -43,7 +40,7 @@ def _check_output(options: Options, inputs: list[Path]) -> None:
     if "top" in options:
         check_count("top", options["top"], least=0)
     if "alpha" in options:
-        check_number("alpha", options["alpha"], lambda x: 0 < x <= 1, "above 0 and at most 1")
+        check_alpha(options["alpha"])
     if "out" in options:
         check_table_path(options["out"])
         check_writable("--out", options["out"], inputs)
@@ -53,15 +50,20 @@ def _check_output(options: Options, inputs: list[Path]) -> None:
 
 
 def _open_checkpoint(options: Options, inputs: dict[str, Path]) -> Checkpoint | None:
+    """It knows the scan by its flags and files, and so can refuse before any data is read."""
     if "out" not in options or is_stream(options["out"]):
         return None
-    defaults = ESTIMATORS[options["command"]]().get_params()
-    checkpoint = Checkpoint(checkpoint_path(options["out"]), options, defaults, inputs)
+    chosen, defaults = (
+        {name: value for name, value in each.items() if name not in WITHOUT_EFFECT_ON_ROWS}
+        for each in (options, ESTIMATORS[options["command"]]().get_params())
+    )
+    checkpoint = Checkpoint(checkpoint_path(options["out"]), chosen, defaults, inputs)
     if not checkpoint.path.exists():
         if "resume" in options:
             say(f"There is no {checkpoint.path}, so the scan starts from the beginning.")
     elif "resume" in options:
-        say(f"Resuming: {checkpoint.resume():,} tests are done.")
+        checkpoint.resume()
+        say(f"Resuming: {len(checkpoint.rows):,} tests are done.")
     else:
         say(f"warning: Starting again. --resume would go on from {checkpoint.path}.")
         checkpoint.start_again()

@@ -4,12 +4,12 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from genetests._errors import InputError, check_choice
+from genetests._utils import InputError, check_choice
 from genetests.cli._messages import shell_wording
 from genetests.cli._options import Options, flag, given
-from genetests.cli._weights import read_weights
 from genetests.estimators import SKAT, GlobalTest, RatioTest
-from genetests.tails import BruteForce, CrossEntropy, MultilevelCrossEntropy
+from genetests.io.tables import read_weights
+from genetests.tails.methods import BruteForce, CrossEntropy, MultilevelCrossEntropy
 
 ESTIMATORS: dict[str, Any] = {"global": GlobalTest, "skat": SKAT, "ratio": RatioTest}
 METHODS: dict[str, Any] = {

@@ -6,10 +6,9 @@ from pathlib import Path
 import pandas as pd
 
 from genetests import pl
-from genetests._errors import InputError, check_choice, import_extra
-from genetests.cli._files import write_atomically
+from genetests._utils import InputError, check_choice, import_extra, write_atomically
 from genetests.cli._options import PLOT_KINDS, Options
-from genetests.io._genotype_files import is_genotype_file
+from genetests.io.genotypes import is_genotype_file
 
 _FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff")
 

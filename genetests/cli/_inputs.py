@@ -1,7 +1,6 @@
 """Find and read the files that the options name, and make the arguments of `fit`."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,15 +8,14 @@ from typing import Any
 import pandas as pd
 
 from genetests import io
-from genetests._errors import GenetestsWarning, InputError, suggestion
-from genetests.cli._kinship import id_file, kinship_from_genotypes, read_kinship
+from genetests._study import formula_variables, some_values, warn_if_counts
+from genetests._utils import InputError, suggestion, warn
+from genetests.cli._kinship import kinship_from_file, kinship_from_genotypes
 from genetests.cli._messages import shell_wording
 from genetests.cli._options import Options, flag, given
-from genetests.estimators._design import formula_variables
-from genetests.io._adapters import as_matrix
-from genetests.io._genotype_files import _main_file, is_genotype_file
-from genetests.io._text import existing_file, suffix
-from genetests.tl._values import some_values, warn_if_counts
+from genetests.io.genotypes import is_genotype_file, main_file
+from genetests.io.matrices import as_matrix, kinship_id_file
+from genetests.io.text import existing_file, suffix
 
 _TEXT_OPTIONS = ("sep", "decimal", "encoding", "sheet")
 _GENOTYPE_OPTIONS = ("sample_file", "dosage", "ref_first")
@@ -40,11 +38,11 @@ def input_files(options: Options) -> dict[str, Path]:
                 continue
             role = f"{name} {place + 1}" if place else name
             if name in ("data", "kinship_from") and is_genotype_file(path):
-                files[role] = _main_file(path)
+                files[role] = main_file(path)
                 files |= _companions(role, files[role])
             else:
                 files[role] = existing_file(path)
-    if "kinship" in files and (ids := id_file(files["kinship"])):
+    if "kinship" in files and (ids := kinship_id_file(files["kinship"])):
         files["kinship .id"] = existing_file(ids)
     return files
 
@@ -71,9 +69,9 @@ def fit_arguments(options: Options) -> dict[str, Any]:
             )
     # A plain matrix has no columns to offer, so a mistyped name need not wait for it.
     may_have_columns = is_genotype_file(options["data"]) or suffix(options["data"]) == ".h5ad"
-    variables = _Columns(tables).variables(options) if tables and not may_have_columns else None
+    variables = _Variables(tables).variables(options) if tables and not may_have_columns else None
     data = _read_data(options, next(iter(tables.values())).index if tables else None)
-    variables = variables or _Columns(tables, data.obs).variables(options)
+    variables = variables or _Variables(tables, data.obs).variables(options)
     if options["command"] != "skat" and not isinstance(data, io.Genotypes):
         source = given(options, "layer", "use_raw")
         warn_if_counts(some_values(as_matrix(data, **source)), source)
@@ -86,9 +84,9 @@ def fit_arguments(options: Options) -> dict[str, Any]:
         )
     elif "sets" not in options and options["command"] != "ratio":
         message = "Without --sets or --window, all features are tested as one set."
-        warnings.warn(message, GenetestsWarning, stacklevel=1)
+        warn(message)
     if "kinship" in options:
-        arguments["kinship"] = read_kinship(options["kinship"])
+        arguments["kinship"] = kinship_from_file(options["kinship"])
     elif "kinship_from" in options:
         arguments["kinship"] = kinship_from_genotypes(options, data, variables["y"].dropna().index)
     return {"X": data, **variables, **arguments}
@@ -125,7 +123,7 @@ def _refuse(options: Options, names: Sequence[str]) -> None:
         raise InputError(f"{flag(name)} does not apply to a file like {options['data']}. Drop it.")
 
 
-class _Columns:
+class _Variables:
     """The columns of the --pheno tables, and behind them those that the data brings."""
 
     def __init__(self, tables: dict[str, pd.DataFrame], obs: pd.DataFrame | None = None) -> None:

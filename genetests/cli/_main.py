@@ -7,10 +7,9 @@ from concurrent.futures import Future, wait
 from pathlib import Path
 from threading import Thread
 
-from genetests._errors import InputError
-from genetests.cli._files import WRITING, checkpoint_path
+from genetests._utils import WRITING, InputError
 from genetests.cli._messages import say, shell_wording
-from genetests.cli._options import Options
+from genetests.cli._options import Options, checkpoint_path
 from genetests.cli._parser import parse
 
 _FAILURE, _MISTAKE = 1, 2

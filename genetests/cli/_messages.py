@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from genetests._errors import GenetestsWarning, InputError
+from genetests._utils import GenetestsWarning, InputError
 from genetests.cli._options import NAMES, flag
 
 _QUOTED = r"(?<!\w)'[^']*'(?!\w)"
@@ -16,6 +16,7 @@ _PYTHON_WORDS = re.compile(
     rf"(?:=(?P<value>{_QUOTED}|[\w.+-]*\w)|(?![\w/\\=-]|\.\w))"
 )
 _NOUNS = {"X": "the data", "y": "the outcome", "NaN": "NA"}
+_CHANGED_OPTION = re.compile(r"`(\w+)`(?= was )")
 _MATCHING_ADVICE = re.compile(r"Index \w+ by sample ID, or pass an array to match by order")
 
 
@@ -26,6 +27,7 @@ def say(message: str) -> None:
 def reworded(message: str, **renamed: str) -> str:
     """`null='exact'` becomes `--null exact`. `renamed` has the flags that differ in name."""
     message = _MATCHING_ADVICE.sub("If the IDs are in another column, use id_column", message)
+    message = _CHANGED_OPTION.sub(lambda match: flag(match[1]), message)
 
     def replace(match: re.Match[str]) -> str:
         name, value, before = match["name"], match["value"], message[: match.start()]

@@ -9,6 +9,8 @@ from argparse import ArgumentTypeError, BooleanOptionalAction
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from genetests.nulls import FAMILIES
+
 Options = dict[str, Any]
 
 COMMANDS = ("global", "skat", "ratio")
@@ -26,6 +28,10 @@ class Option(NamedTuple):
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def checkpoint_path(out: Path) -> Path:
+    return out.parent / f"{out.name}.checkpoint"
 
 
 def path(text: str) -> Path:
@@ -169,12 +175,7 @@ _TEST = [
     _switch("directional", "favour sets whose features move the same way", ("global",)),
     _value("alternative", "NAME", "{two-sided, greater, less} (default: two-sided)", ("ratio",)),
     _value("confidence_level", "X", "of Fieller's interval (default: 0.95)", ("ratio",)),
-    _value(
-        "family",
-        "NAME",
-        "{auto, gaussian, binomial, poisson, multinomial, cox} (default: auto)",
-        _SET_TESTS,
-    ),
+    _value("family", "NAME", f"{{auto, {', '.join(FAMILIES)}}} (default: auto)", _SET_TESTS),
     _value("kernel", "NAME", "{linear, polynomial, gaussian, ibs} (default: linear)", _SET_TESTS),
     _value("degree", "N", "of the polynomial kernel (default: 2)", _SET_TESTS),
     _value("gamma", "X", "scale of the polynomial or Gaussian kernel", _SET_TESTS),

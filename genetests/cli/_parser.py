@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from typing import Any, NoReturn
 
 from genetests import __version__
-from genetests._errors import InputError, suggestion
+from genetests._utils import InputError, suggestion
 from genetests.cli._options import COMMANDS, GROUPS, NAMES, Options, flag
 
 _SUMMARIES = {

@@ -9,9 +9,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from genetests._errors import InputError
-from genetests.cli._files import write_atomically
-from genetests.io._text import suffix
+from genetests._utils import InputError, write_atomically
+from genetests.io.text import suffix
 
 _NOT_TEXT = (".xlsx", ".xls", ".ods", ".h5ad", ".parquet", ".json", ".png", ".pdf", ".svg")
 _OTHER_COMPRESSIONS = (".zip", ".bz2", ".xz", ".zst", ".bgz")

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from genetests.io import FeatureSets, read_sets, read_table
+from genetests.io.sets import FeatureSets, read_sets
+from genetests.io.tables import read_table
 
 _DATA = Path(__file__).parent / "data"
 

@@ -1,46 +1,46 @@
 """What the three tests share: their options, the scan and the table."""
 
 import math
-import warnings
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
-from numbers import Integral, Real
-from typing import Any, Self
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from numbers import Integral
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from genetests._adjust import CORRECTIONS
-from genetests._errors import GenetestsWarning, InputError, check_choice
-from genetests._results import ranked_table
-from genetests.estimators._scan import Block, Checkpoint, Scan
-from genetests.tails._methods import resolve_method
+from genetests._calibration import NULLS, Facts, Policy
+from genetests._scan import CORRECTIONS, Block, Checkpoint, Measurement, Scan, ranked_table
+from genetests._study import Study
+from genetests._utils import (
+    InputError,
+    check_alpha,
+    check_choice,
+    check_count,
+    check_number,
+    check_writable,
+)
+from genetests.io.matrices import Matrix
+from genetests.tails.methods import resolve_method
 
-NULLS = ("auto", "asymptotic", "studentized", "permutation", "bernoulli")
-
-
-@dataclass(frozen=True)
-class Plan:
-    """A scan that is ready to run. `annotations` has a row for each test, in order."""
-
-    blocks: Sequence[Block]
-    annotations: pd.DataFrame
-    n_samples: int
-    report: Sequence[str]
+_WITHOUT_EFFECT_ON_ROWS = ("correction", "n_jobs", "progress")
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class BaseTest(BaseEstimator):
-    method: Any
-    screen: float
-    null: str
-    correction: str
-    random_state: int | np.random.Generator | None
-    n_jobs: int | None
-    progress: bool | str
+    """An option is a field with a default, which an older pickle that lacks it also gets."""
 
-    _checkpoint: Checkpoint | None = None  # the command line sets it
+    null: str = "auto"
+    method: Any = "mcmc-ce"
+    screen: float = 1e-6
+    correction: str = "fdr_bh"
+    random_state: int | np.random.Generator | None = 0
+    n_jobs: int | None = -1
+    progress: bool | str = "auto"
 
     def summary(self, top: int | None = None, alpha: float | None = None) -> pd.DataFrame:
         """The results, most significant first.
@@ -55,16 +55,8 @@ class BaseTest(BaseEstimator):
         check_is_fitted(self, "results_")
         table = self.results_
         if alpha is not None:
-            check_number("alpha", alpha, lambda x: 0 < x <= 1, "above 0 and at most 1")
-            table = table[table["log10_pvalue_adj"] <= math.log10(alpha)]
-        if top is not None:
-            check_count("top", top, least=0)
-        return table.iloc[:top].copy()
-
-    def _store(self, arguments: dict[str, Any]) -> None:
-        """Keep the arguments of `__init__` untouched, as scikit-learn expects."""
-        for name in self._get_param_names():
-            setattr(self, name, arguments[name])
+            table = table[table["log10_pvalue_adj"] <= math.log10(check_alpha(alpha))]
+        return table.iloc[: None if top is None else check_count("top", top, least=0)].copy()
 
     def _check_options(self) -> None:
         """Cheap, and called before any data is touched."""
@@ -79,49 +71,43 @@ class BaseTest(BaseEstimator):
         if self.progress not in ("auto", True, False):
             raise InputError(f"progress={self.progress!r} must be 'auto', True or False.")
 
-    def _run(self, plan: Plan) -> Self:
-        with np.errstate(divide="ignore"):
-            log_threshold = math.inf if self.screen == 1 else float(np.log(self.screen))
-        scan = Scan(
-            resolve_method(self.method), self.method == "exact", log_threshold, self._seed()
-        )
-        rows = scan.run(plan.blocks, self.n_jobs, self.progress, self._checkpoint)
-        names: list[Hashable] = [name for block in plan.blocks for name in block.names]
-        self.results_ = ranked_table(rows, names, plan.annotations, self.correction)
-        self.n_samples_ = plan.n_samples
-        self.report_ = " ".join(plan.report)
-        _warn_of_trouble(self.results_)
-        return self
+    def _policy(self, facts: Facts) -> Policy:
+        return Policy(self.null, facts, self.screen, may_sample=self.method != "exact")
+
+    def _open_checkpoint(
+        self, checkpoint: Any, matrix: Matrix, study: Study, **inputs: Any
+    ) -> Checkpoint | None:
+        """A path becomes a checkpoint that knows this scan by its options and its data."""
+        if checkpoint is None or isinstance(checkpoint, Checkpoint):
+            return checkpoint
+        if not isinstance(checkpoint, str | os.PathLike):
+            raise InputError(f"checkpoint must be the path of a file, not {checkpoint!r:.60}.")
+        path = Path(checkpoint).expanduser()
+        check_writable("checkpoint", path, others=[])
+        defaults = {
+            f.name: f.default for f in fields(self) if f.name not in _WITHOUT_EFFECT_ON_ROWS
+        }
+        options = {"command": type(self).__name__} | {
+            name: getattr(self, name) for name in defaults
+        }
+        inputs = {"X": [matrix.features, matrix._contents()], **study.contents(), **inputs}
+        opened = Checkpoint(path, options, defaults, inputs)
+        if path.is_file() and path.stat().st_size:
+            opened.resume()
+        return opened
+
+    def _scan(
+        self, blocks: Sequence[Block], annotations: pd.DataFrame, checkpoint: Checkpoint | None
+    ) -> pd.DataFrame:
+        """The table. `annotations` has a row for each test, in order."""
+        threshold = 0.0 if self.method == "exact" else math.inf if self.screen == 1 else self.screen
+        log_threshold = math.log(threshold) if threshold else -math.inf
+        measurement = Measurement(resolve_method(self.method), log_threshold, self._seed())
+        rows = Scan(measurement, self.n_jobs, self.progress).run(blocks, checkpoint)
+        names = [name for block in blocks for name in block.names]
+        return ranked_table(rows, names, annotations, self.correction)
 
     def _seed(self) -> int:
         if isinstance(self.random_state, np.random.Generator | None):
             return int(np.random.default_rng(self.random_state).integers(2**63))
         return int(self.random_state)
-
-
-def _warn_of_trouble(table: pd.DataFrame) -> None:
-    troubled = table[table["status"] != "ok"]
-    if len(troubled) < len(table) or table["log10_pvalue"].notna().any():
-        troubled = troubled[troubled["status"].str.contains("failed|not converged|disagrees")]
-    if len(troubled):
-        warnings.warn(
-            f"{len(troubled):,} of {len(table):,} rows are untested or in doubt; see `status`. "
-            f"For {str(troubled.index[0])!r}: {troubled['status'].iloc[0]}",
-            GenetestsWarning,
-            stacklevel=4,
-        )
-
-
-def check_number(argument: str, value: Any, is_valid: Callable[[Any], bool], valid: str) -> None:
-    if isinstance(value, bool) or not isinstance(value, Real) or not is_valid(value):
-        raise InputError(f"{argument}={value!r} must be a number {valid}.")
-
-
-def check_count(argument: str, value: Any, least: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{argument}={value!r} must be a whole number of at least {least}.")
-
-
-def check_flag(argument: str, value: Any) -> None:
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{argument}={value!r} must be True or False.")

@@ -1,18 +1,15 @@
 """Goeman's global test."""
 
-from collections.abc import Callable
-from typing import Any, ClassVar
+from dataclasses import dataclass
 
-import numpy as np
-
-from genetests._typing import Floats, Ints
-from genetests.estimators._base import check_flag
-from genetests.estimators._features import Features, read_finite
+from genetests._statistics import Quadratic, SetStatistic
+from genetests._study import Loader, Membership, PlainLoader
+from genetests._utils import check_flag
 from genetests.estimators._set_test import SetTest
-from genetests.io._matrix import Matrix
-from genetests.io._membership import Membership
+from genetests.io.matrices import Matrix
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class GlobalTest(SetTest):
     """Test whether the features of a set, taken together, are associated with an outcome.
 
@@ -61,47 +58,14 @@ class GlobalTest(SetTest):
         With `kinship`, the variance of the random effect and the residual variance.
     """
 
-    directional: bool
-
-    _PREFERRED_NULL = "studentized"
-
-    def __init__(
-        self,
-        *,
-        family: str = "auto",
-        kernel: str | Callable[[Floats], Floats] = "linear",
-        degree: int = 2,
-        gamma: float | None = None,
-        directional: bool = False,
-        standardize: bool = False,
-        min_size: int = 1,
-        max_size: int | None = None,
-        null: str = "auto",
-        method: Any = "mcmc-ce",
-        screen: float = 1e-6,
-        correction: str = "fdr_bh",
-        random_state: int | np.random.Generator | None = 0,
-        n_jobs: int | None = -1,
-        progress: bool | str = "auto",
-    ) -> None:
-        self._store(locals())
+    directional: bool = False
 
     def _check_options(self) -> None:
         check_flag("directional", self.directional)
         super()._check_options()
 
-    def _loader(self, matrix: Matrix, sets: Membership) -> "PlainLoader":
+    def _loader(self, matrix: Matrix, sets: Membership) -> Loader:
         return PlainLoader()
 
-    def _mix(self) -> tuple[float, float]:
-        return 1.0, float(self.directional)
-
-
-class PlainLoader:
-    """Takes the values of X as they are."""
-
-    NOTHING_USABLE: ClassVar[str] = "every feature is constant or has weight 0"
-    REPORTS_IMPUTATION: ClassVar[bool] = True
-
-    def load(self, matrix: Matrix, rows: Ints, columns: Ints) -> tuple[Features, Floats]:
-        return Features.from_block(read_finite(matrix, rows, columns)), np.ones(len(columns))
+    def _statistic(self) -> SetStatistic:
+        return Quadratic(rho=0.5, scale=2.0) if self.directional else Quadratic()

@@ -1,12 +1,9 @@
 """Readers for matrices, genotypes, sets and sample tables."""
 
-from genetests.io._genotype_files import read_genotypes
-from genetests.io._genotypes import Genotypes
-from genetests.io._matrix_files import read_matrix
-from genetests.io._set_files import read_sets
-from genetests.io._sets import FeatureSets, Region
-from genetests.io._table import read_table
-from genetests.io._windows import sliding_windows
+from genetests.io.genotypes import Genotypes, Region, read_genotypes
+from genetests.io.matrices import read_matrix
+from genetests.io.sets import FeatureSets, read_sets, sliding_windows
+from genetests.io.tables import read_table
 
 __all__ = [
     "FeatureSets",

@@ -1,1 +1,5 @@
-"""Null models. Each is fitted once and knows nothing of sets. This package is private."""
+"""The families, and the null models that they fit. A null model knows nothing of sets."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

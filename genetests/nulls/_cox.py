@@ -1,19 +1,20 @@
-"""The Cox null, with Breslow's handling of ties.
+"""The proportional hazards model, with Breslow's handling of ties.
 
 With samples in order of time, the variance of z over every risk set is a weighted sum of the same
 squared contrasts hⱼ = zⱼ − (the risk-weighted mean of z over the samples after j). They factorize
 the information matrix in time linear in the samples.
 """
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from statsmodels.duration.hazard_regression import PHReg
+import pandas as pd
 
-from genetests._errors import GenetestsWarning, InputError
-from genetests._typing import Floats, Ints
-from genetests.nulls._model import Design, NullModel, maximize_likelihood, project_out
+from genetests._study import Design, Study, nonnegative_numbers_of, numbers_of
+from genetests._utils import Floats, InputError, Ints, warn
+from genetests.nulls._family import Family, Residuals
+from genetests.nulls._likelihood import maximize_likelihood
+from genetests.nulls._null_model import NullModel, project_out
 
 
 @dataclass(frozen=True)
@@ -38,25 +39,53 @@ class RiskSetWhitener:
         return np.ascontiguousarray(np.hstack(parts))
 
 
-def fit_cox(time: Floats, event: Floats, design: Design, offset: Floats, strata: Ints) -> NullModel:
-    covariates = design.values[1:]  # the baseline hazard stands for the intercept
+class CoxFamily(Family):
+    name = "cox"
+    residuals = Residuals(are_independent=False)  # they share risk sets
+    n_columns = 2
+    takes_strata = True
 
-    def linearize(slopes: Floats) -> tuple[Floats, Floats]:
-        whiten, standardized, _ = _factorize(time, event, slopes @ covariates + offset, strata)
-        return whiten(covariates), standardized
+    def is_default_for(self, column: pd.Series) -> bool:
+        return True
 
-    def fit() -> Floats:
-        ranks = np.unique(time, return_inverse=True)[1] + 1.0  # PHReg mistreats a time of zero
-        model = PHReg(ranks, covariates.T, event, strata=strata, offset=offset, ties="breslow")
-        return model.fit(maxiter=15).params
+    def _fit(self, study: Study, design: Design) -> NullModel:
+        from statsmodels.duration.hazard_regression import PHReg
 
-    slopes = np.zeros(len(covariates))
-    if len(covariates):
-        slopes = maximize_likelihood(fit, linearize, slopes, design, "Cox")
-    whiten, standardized, residuals = _factorize(time, event, slopes @ covariates + offset, strata)
-    _warn_of_heavy_ties(time, event, whiten)
-    basis, standardized = project_out(whiten(covariates), standardized)
-    return NullModel("cox", design, whiten, residuals, standardized, basis, dispersion=1.0)
+        event, offset = _events(study.outcome.iloc[:, 1]), study.offset
+        time = nonnegative_numbers_of(study.y, self.name)
+        strata = np.zeros(len(time), np.int64) if study.strata is None else study.strata
+        covariates = design.values[1:]  # the baseline hazard stands for the intercept
+
+        def linearize(slopes: Floats) -> tuple[Floats, Floats]:
+            whiten, standardized, _ = _factorize(time, event, slopes @ covariates + offset, strata)
+            return whiten(covariates), standardized
+
+        def fit() -> Floats:
+            ranks = np.unique(time, return_inverse=True)[1] + 1.0  # PHReg mistreats a time of zero
+            model = PHReg(ranks, covariates.T, event, strata=strata, offset=offset, ties="breslow")
+            return model.fit(maxiter=15).params
+
+        slopes = np.zeros(len(covariates))
+        if len(covariates):
+            slopes = maximize_likelihood(fit, linearize, slopes, design, "Cox", has_intercept=False)
+        whiten, standardized, residuals = _factorize(
+            time, event, slopes @ covariates + offset, strata
+        )
+        _warn_of_heavy_ties(time, event, whiten)
+        basis, standardized = project_out(whiten(covariates), standardized)
+        return NullModel(design, whiten, residuals, standardized, basis)
+
+
+def _events(column: pd.Series) -> Floats:
+    values = numbers_of(column, "cox")
+    if (wrong := ~np.isin(values, (0, 1))).any():
+        raise InputError(
+            f"In y=(time, event), {column.name!r} must be 1 for an event and 0 for censoring, but "
+            f"it is {values[wrong][0]:g} in sample {column.index[wrong][0]!r}."
+        )
+    if not values.any():
+        raise InputError(f"The outcome {column.name!r} does not vary: no sample has an event.")
+    return values
 
 
 def _warn_of_heavy_ties(time: Floats, event: Floats, whiten: RiskSetWhitener) -> None:
@@ -67,12 +96,10 @@ def _warn_of_heavy_ties(time: Floats, event: Floats, whiten: RiskSetWhitener) ->
         tied, at_risk = np.add.reduceat(event[order], firsts), len(order) - firsts
         excess += np.sum(tied * (tied - 1) / np.maximum(at_risk - 1, 1)) / event.sum()
     if excess > 0.1:
-        warnings.warn(
+        warn(
             f"So many events are tied that Breslow's method overstates the variance by "
             f"{excess / max(1 - excess, 0.01):.0%}, and p-values are too large. Use finer times, "
-            "or null='permutation'.",
-            GenetestsWarning,
-            stacklevel=6,
+            "or null='permutation'."
         )
 
 
@@ -107,3 +134,6 @@ def _factorize(
 
 def _suffix_sums(values: Floats) -> Floats:
     return np.cumsum(values[..., ::-1], axis=-1)[..., ::-1]
+
+
+FAMILY = CoxFamily()

@@ -1,13 +1,16 @@
-"""The multinomial null, with a score for every class so that none is the reference."""
+"""Multinomial regression, with a score for every class so that none is the reference."""
 
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy import special
-from statsmodels.discrete.discrete_model import MNLogit
 
-from genetests._typing import Floats, Ints
-from genetests.nulls._model import Design, NullModel, maximize_likelihood, project_out
+from genetests._study import Design, Study, classes_of, levels_of
+from genetests._utils import Floats, InputError
+from genetests.nulls._family import Family, Residuals
+from genetests.nulls._likelihood import maximize_likelihood
+from genetests.nulls._null_model import NullModel, project_out
 
 
 @dataclass(frozen=True)
@@ -21,37 +24,43 @@ class ClassWhitener:
         return whitened.reshape(self.roots.shape[1] * len(features), -1)
 
 
-def fit_multinomial(classes: Ints, design: Design) -> NullModel:
-    indicators = np.eye(classes.max() + 1)[classes]
-    n_free = indicators.shape[1] - 1
+class MultinomialFamily(Family):
+    name = "multinomial"
+    residuals = Residuals(are_by_class=True)
 
-    def predict(coefficients: Floats) -> Floats:
-        slopes = coefficients.reshape(n_free, -1)
-        return np.column_stack([np.zeros(len(classes)), (slopes @ design.values).T])
+    def is_default_for(self, column: pd.Series) -> bool:
+        return column.dtype.kind not in "iuf" and column.nunique() > 2
 
-    def linearize(coefficients: Floats) -> tuple[Floats, Floats]:
-        whiten, standardized = _factorize(predict(coefficients), indicators)
-        return whiten(design.values)[len(design.values) :], standardized
+    def classes(self, outcome: pd.DataFrame) -> pd.Index:
+        return levels_of(outcome.iloc[:, 0])[1]
 
-    def fit() -> Floats:
-        model = MNLogit(classes, design.values.T, hasconst=True)
-        return model.fit(method="newton", maxiter=25, disp=False).params.T.ravel()
+    def _fit(self, study: Study, design: Design) -> NullModel:
+        from statsmodels.discrete.discrete_model import MNLogit
 
-    zeros = np.zeros(n_free * len(design.names))
-    coefficients = maximize_likelihood(fit, linearize, zeros, design, "multinomial")
-    basis, standardized = project_out(*linearize(coefficients))
-    predictor = predict(coefficients)
-    mean = special.softmax(predictor, axis=1)
-    return NullModel(
-        family="multinomial",
-        design=design,
-        whiten=_factorize(predictor, indicators)[0],
-        residuals=indicators - mean,
-        standardized=standardized,
-        basis=basis,
-        dispersion=1.0,
-        mean=mean,
-    )
+        if study.offset.any():
+            raise InputError("The multinomial family takes no offset.")
+        classes = classes_of(study.y)[0]
+        indicators = np.eye(classes.max() + 1)[classes]
+        n_free = indicators.shape[1] - 1
+
+        def predict(coefficients: Floats) -> Floats:
+            slopes = coefficients.reshape(n_free, -1)
+            return np.column_stack([np.zeros(len(classes)), (slopes @ design.values).T])
+
+        def linearize(coefficients: Floats) -> tuple[Floats, Floats]:
+            whiten, standardized = _factorize(predict(coefficients), indicators)
+            return whiten(design.values)[len(design.values) :], standardized
+
+        def fit() -> Floats:
+            model = MNLogit(classes, design.values.T, hasconst=True)
+            return model.fit(method="newton", maxiter=25, disp=False).params.T.ravel()
+
+        zeros = np.zeros(n_free * len(design.names))
+        coefficients = maximize_likelihood(fit, linearize, zeros, design, self.name)
+        basis, standardized = project_out(*linearize(coefficients))
+        predictor = predict(coefficients)
+        mean, whiten = special.softmax(predictor, axis=1), _factorize(predictor, indicators)[0]
+        return NullModel(design, whiten, indicators - mean, standardized, basis, mean=mean)
 
 
 def _factorize(predictor: Floats, indicators: Floats) -> tuple[ClassWhitener, Floats]:
@@ -60,3 +69,6 @@ def _factorize(predictor: Floats, indicators: Floats) -> tuple[ClassWhitener, Fl
     complement = np.linalg.qr(root[:, :, None], mode="complete")[0][:, :, 1:]
     standardized = np.einsum("ica,ic->ia", complement, indicators / root - root)
     return ClassWhitener(root[:, :, None] * complement), standardized.ravel()
+
+
+FAMILY = MultinomialFamily()

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from genetests._errors import InputError, check_choice
-from genetests._typing import Floats
-from genetests.estimators._contributions import Contributions
+from genetests._scan import Contributions
+from genetests._utils import Floats, InputError, check_choice, check_count
 from genetests.pl import _style
 from genetests.pl._style import BLUE, DEPTH_LABEL, GREY, INK, LABEL_SIZE, RED, Axes
 
@@ -39,7 +38,7 @@ def top_sets(
     alpha
         A bar is grey unless its adjusted p-value is at most this.
     """
-    _style.check_count("top", top, least=1)
+    top = check_count("top", top, least=1)
     whole = _style.rows_with_pvalue(results, key, group)
     table, names = whole.iloc[:top], _style.row_names(whole)[:top]
     colors = np.where(_style.is_significant(table, alpha), BLUE, GREY)
@@ -80,7 +79,7 @@ def contributions(
         Where to draw; by default in a new figure.
     """
     check_choice("by", by, _DIRECTIONS)
-    _style.check_count("top", top, least=1)
+    top = check_count("top", top, least=1)
     if not isinstance(results, Contributions):
         if not callable(getattr(results, "contributions", None)):
             raise InputError(

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from genetests._errors import InputError
-from genetests.io._labels import as_labels
+from genetests._utils import InputError, check_alpha, check_count
+from genetests.io.text import as_labels
 from genetests.pl import _style
 from genetests.pl._style import BLUE, DEPTH_LABEL, GREY, INK, RED, SKY, Axes
 
@@ -76,8 +76,8 @@ def manhattan(
     """
     tested = _style.rows_with_pvalue(results, key)
     _style.require(tested, ["chromosome", "position"], "A Manhattan plot")
-    _style.check_number("alpha", alpha, lambda x: 0 < x <= 1, "above 0 and at most 1")
-    _style.check_count("n_labels", n_labels, least=0)
+    check_alpha(alpha)
+    n_labels = check_count("n_labels", n_labels, least=0)
     table = tested[tested["chromosome"].notna() & (tested["position"].astype(float) > 0)]
     if table.empty:
         raise InputError("No tested set has a position, which a Manhattan plot needs.")

@@ -8,10 +8,16 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from genetests._errors import InputError, examples, import_extra, suggestion
-from genetests._typing import Floats
-from genetests.estimators._base import check_count, check_number
-from genetests.io._labels import as_label, as_labels
+from genetests._utils import (
+    Floats,
+    InputError,
+    check_alpha,
+    check_count,
+    examples,
+    import_extra,
+    suggestion,
+)
+from genetests.io.text import as_label, as_labels
 
 if TYPE_CHECKING:
     import matplotlib.axes
@@ -75,7 +81,7 @@ def require(table: pd.DataFrame, columns: Sequence[str], purpose: str) -> None:
 
 
 def is_significant(table: pd.DataFrame, alpha: float) -> np.ndarray:
-    check_number("alpha", alpha, lambda x: 0 < x <= 1, "above 0 and at most 1")
+    check_alpha(alpha)
     require(table, ["log10_pvalue_adj"], "Marking the significant rows")
     return table["log10_pvalue_adj"].to_numpy() <= np.log10(alpha)
 
@@ -111,7 +117,7 @@ def row_names(table: pd.DataFrame) -> list[str]:
 
 def name_points(ax: Axes, x: Floats, y: Floats, names: Sequence[str], most: int) -> None:
     """Name the first `most` points, each on the first side where no other name is."""
-    check_count("n_labels", most, least=0)
+    most = check_count("n_labels", most, least=0)
     ax.autoscale_view()
     size = np.array(ax.bbox.size) * 72 / ax.figure.dpi  # in points, like the font
     places = ax.transLimits.transform(np.column_stack([x, y])[:most]) * size

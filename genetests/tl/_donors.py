@@ -1,16 +1,14 @@
 """Ratio tests on pooled cells, one comparison at a time."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from genetests._errors import GenetestsWarning, InputError, examples
-from genetests._typing import Ints
+from genetests._utils import InputError, Ints, examples, warn
 from genetests.estimators import RatioTest
-from genetests.io._matrix import Matrix
+from genetests.io.matrices import Matrix
 from genetests.tl._pooling import pooled_matrix, sample_codes, sample_table, sums_by_pool
 
 _FEWEST_PAIRS, _FEWEST_UNPAIRED = 2, 3  # each leaves one degree of freedom
@@ -71,6 +69,6 @@ def compare_pools(
         )
         if not tables:
             raise InputError(message)
-        warnings.warn(f"{message} Those groups are left out.", GenetestsWarning, stacklevel=3)
+        warn(f"{message} Those groups are left out.")
     results = pd.concat(tables).sort_values("log10_pvalue", kind="stable")
     return results, " ".join(report)

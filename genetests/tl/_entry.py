@@ -8,10 +8,24 @@ import pandas as pd
 from anndata import AnnData
 
 from genetests import __version__
-from genetests._errors import InputError, suggestion
-from genetests.io._labels import as_label
+from genetests._utils import InputError, suggestion
+from genetests.io.text import as_label
 
 FORMAT_VERSION = 1
+
+
+def source_options(
+    adata: Any, layer: str | None, use_raw: bool | None, gene_symbols: str | None = None
+) -> dict[str, Any]:
+    """As in scanpy, `.raw` is used where there is one, unless a layer is named."""
+    if not isinstance(adata, AnnData):
+        raise InputError(
+            f"genetests.tl takes an AnnData, not a {type(adata).__name__}. The estimators, such "
+            "as GlobalTest, take other data."
+        )
+    if use_raw is None:
+        use_raw = adata.raw is not None and layer is None
+    return {"layer": layer, "use_raw": bool(use_raw), "gene_symbols": gene_symbols}
 
 
 def make_estimator(kind: type, options: dict[str, Any]) -> Any:

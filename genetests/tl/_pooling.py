@@ -1,6 +1,5 @@
 """Pool the cells of each sample, because cells of one donor are not replicates."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -8,13 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from genetests._errors import GenetestsWarning, InputError, examples, suggestion
-from genetests._memory import require_memory
-from genetests._typing import Floats, Ints
-from genetests.estimators._design import formula_variables
-from genetests.io._in_memory import DenseMatrix
-from genetests.io._labels import as_label, check_unique_samples
-from genetests.io._matrix import Matrix, spans
+from genetests._study import formula_variables
+from genetests._utils import Floats, InputError, Ints, examples, require_memory, suggestion, warn
+from genetests.io.matrices import DenseMatrix, Matrix, spans
+from genetests.io.text import as_label, check_unique_samples
 
 
 def column(obs: pd.DataFrame, name: Any, argument: str) -> pd.Series:
@@ -34,7 +30,7 @@ def sample_codes(obs: pd.DataFrame, sample_key: str | Sequence[str]) -> tuple[In
         raise InputError(f"No cell has a value in sample_key={sample_key!r}.")
     if not is_known.all():
         message = f"Left out {np.sum(~is_known):,} cells that lack sample_key={sample_key!r}."
-        warnings.warn(message, GenetestsWarning, stacklevel=4)
+        warn(message)
     codes = np.full(len(obs), -1)
     codes[is_known], distinct = pd.MultiIndex.from_frame(keys[is_known]).factorize(sort=True)
     samples = pd.Index([as_label(key) for key in distinct])

@@ -1,7 +1,6 @@
 """The ratio test, in the layout of `scanpy.tl.rank_genes_groups`."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,18 +9,23 @@ import pandas as pd
 from anndata import AnnData
 from scipy import special
 
-from genetests._errors import GenetestsWarning, InputError, examples, suggestion
-from genetests._typing import Array, Floats, Ints
+from genetests._study import check_varies, classes_of, some_values, warn_if_counts
+from genetests._utils import (
+    Array,
+    Floats,
+    InputError,
+    Ints,
+    check_count,
+    examples,
+    suggestion,
+    warn,
+)
 from genetests.estimators import RatioTest
-from genetests.estimators._base import check_count
-from genetests.estimators._outcome import check_varies, classes_of
-from genetests.io._adapters import as_matrix
-from genetests.io._labels import as_label
-from genetests.io._matrix import Matrix
+from genetests.io.matrices import Matrix, as_matrix
+from genetests.io.text import as_label
 from genetests.tl._donors import compare_pools
-from genetests.tl._entry import make_entry, make_estimator, storable_table, store
+from genetests.tl._entry import make_entry, make_estimator, source_options, storable_table, store
 from genetests.tl._pooling import column, sums_by_pool
-from genetests.tl._values import some_values, source_options, warn_if_counts
 
 _SCANPY_PSEUDOCOUNT = 1e-9
 _SCANPY_NAMES = {
@@ -75,7 +79,7 @@ def rank_genes_groups(
     """
     estimator = make_estimator(RatioTest, options)
     if n_genes is not None:
-        check_count("n_genes", n_genes, least=1)
+        n_genes = check_count("n_genes", n_genes, least=1)
     source = source_options(adata, layer, use_raw)
     matrix = as_matrix(adata, **source)
     codes, labels = _cell_groups(column(matrix.obs, groupby, "groupby"))
@@ -202,11 +206,9 @@ def _shares_expressing(
 
 def _warn_if_centered(values: Array) -> None:
     if values.size and np.mean(values < 0) > 0.25:
-        warnings.warn(
+        warn(
             "Many values are negative, as after scaling, and a ratio of means needs positive "
-            "ones. Choose the unscaled values with layer or use_raw.",
-            GenetestsWarning,
-            stacklevel=3,
+            "ones. Choose the unscaled values with layer or use_raw."
         )
 
 
@@ -215,10 +217,8 @@ def _warn_of_silent_sides(results: pd.DataFrame) -> None:
     is_exclusive = (results["mean_reference"] == 0) & (results["mean_group"] > 0)
     if is_exclusive.any():
         genes = results[is_exclusive].sort_values("mean_group", ascending=False).index
-        warnings.warn(
+        warn(
             f"{len(genes):,} genes are expressed in a group and nowhere in its reference, such as "
             f"{examples(genes)}. They have no ratio, so their p-value is NaN and their score 0; "
-            "their logfoldchanges show them.",
-            GenetestsWarning,
-            stacklevel=3,
+            "their logfoldchanges show them."
         )

@@ -5,13 +5,11 @@ from typing import Any
 
 from anndata import AnnData
 
+from genetests._study import some_values, warn_if_counts
 from genetests.estimators import SKAT, GlobalTest
-from genetests.estimators._set_test import SetTest
-from genetests.io._adapters import as_matrix
-from genetests.io._matrix import Matrix
-from genetests.tl._entry import make_entry, make_estimator, store
+from genetests.io.matrices import as_matrix
+from genetests.tl._entry import make_entry, make_estimator, source_options, store
 from genetests.tl._pooling import pooled_matrix, sample_codes, sample_table, sums_by_pool
-from genetests.tl._values import some_values, source_options, warn_if_counts
 
 
 def global_test(
@@ -49,13 +47,7 @@ def global_test(
     **options
         The parameters of `GlobalTest`.
     """
-    estimator = make_estimator(GlobalTest, options)
-    source = source_options(adata, layer, use_raw, gene_symbols)
-    matrix = as_matrix(adata, **source)
-    warn_if_counts(some_values(matrix), source)
-    variables = {"covariates": covariates, "strata": strata, "offset": offset, "kinship": kinship}
-    entry = _fit(estimator, matrix, outcome, sets, variables, sample_key, source)
-    return store(adata, key_added, entry, copy)
+    return _run(GlobalTest, locals())
 
 
 def skat(
@@ -79,24 +71,18 @@ def skat(
 
     The arguments are those of `global_test`, and `options` are the parameters of `SKAT`.
     """
-    estimator = make_estimator(SKAT, options)
-    source = source_options(adata, layer, use_raw, gene_symbols)
-    variables = {"covariates": covariates, "strata": strata, "offset": offset, "kinship": kinship}
-    matrix = as_matrix(adata, **source)
-    entry = _fit(estimator, matrix, outcome, sets, variables, sample_key, source)
-    return store(adata, key_added, entry, copy)
+    return _run(SKAT, locals())
 
 
-def _fit(
-    estimator: SetTest,
-    matrix: Matrix,
-    outcome: Any,
-    sets: Any,
-    variables: dict[str, Any],
-    sample_key: str | Sequence[str] | None,
-    source: dict[str, Any],
-) -> dict[str, Any]:
-    report = ""
+def _run(kind: type[GlobalTest | SKAT], given: dict[str, Any]) -> AnnData | None:
+    """`given` holds the arguments of either function above."""
+    adata, outcome, sample_key = given["adata"], given["outcome"], given["sample_key"]
+    estimator = make_estimator(kind, given["options"])
+    source = source_options(adata, given["layer"], given["use_raw"], given["gene_symbols"])
+    matrix, report = as_matrix(adata, **source), ""
+    if kind is GlobalTest:
+        warn_if_counts(some_values(matrix), source)
+    variables = {name: given[name] for name in ("covariates", "strata", "offset", "kinship")}
     if sample_key is not None:
         codes, samples = sample_codes(matrix.obs, sample_key)
         named = [outcome, *(variables[name] for name in ("covariates", "strata", "offset"))]
@@ -104,7 +90,8 @@ def _fit(
         sums, n_cells = sums_by_pool(matrix, codes, len(samples))
         matrix = pooled_matrix(sums / n_cells[:, None], obs, matrix.features)
         report = f"Pooled {n_cells.sum():,} cells into {len(samples):,} samples. "
-    estimator.fit(matrix, outcome, sets=sets, **variables)
+    estimator.fit(matrix, outcome, sets=given["sets"], **variables)
     params = {"outcome": outcome, "sample_key": sample_key, **variables, **source}
     params |= estimator.get_params() | {"family": estimator.family_}
-    return make_entry(estimator.results_, report + estimator.report_, params)
+    entry = make_entry(estimator.results_, report + estimator.report_, params)
+    return store(adata, given["key_added"], entry, given["copy"])

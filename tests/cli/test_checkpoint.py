@@ -1,5 +1,4 @@
 import json
-import math
 import os
 import shutil
 from pathlib import Path
@@ -8,10 +7,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from genetests._results import Row
-from genetests.cli import _analysis, _checkpoint
-from genetests.cli._checkpoint import Checkpoint, read_checkpoint
-from genetests.estimators._scan import Scan
+from genetests._scan import _fingerprint
+from genetests._scan._checkpoint import read_checkpoint
+from genetests.cli import _analysis
 from tests.cli.conftest import RATIO, SKAT, read_output
 
 SCAN = f"{SKAT} --sets few.setid --screen 1 --min-size 20 --max-maf 0.48 --out a.tsv"
@@ -33,19 +31,6 @@ def stop_before_writing(run, monkeypatch):
         return KEPT.read_bytes().split(b"\n")
 
     return stop
-
-
-@pytest.fixture
-def computed(monkeypatch):
-    """The positions of the rows that are computed from now on."""
-    positions, test_block = [], Scan._test_block
-
-    def counting(self, block):
-        positions.extend(block.positions)
-        return test_block(self, block)
-
-    monkeypatch.setattr(Scan, "_test_block", counting)
-    return positions
 
 
 @pytest.mark.parametrize("damage", ["torn", "digit", "zeros"])
@@ -112,7 +97,7 @@ def test_a_changed_byte_is_refused(run, stop_before_writing, name):
 
 
 def test_a_large_file_is_known_by_its_date(run, stop_before_writing, monkeypatch):
-    monkeypatch.setattr(_checkpoint, "_HASHED_BYTES", 1 << 20)
+    monkeypatch.setattr(_fingerprint, "_HASHED_BYTES", 1 << 20)
     stop_before_writing(SCAN)
     os.utime("mouse_hs1940.bed", (0, 0))
     assert "mouse_hs1940.bed has changed" in run(f"{SCAN} --resume").err
@@ -148,14 +133,6 @@ def test_foreign_and_later_files_are_refused(run, stop_before_writing):
     KEPT.write_bytes(b"\x00 notes")
     assert "is not a checkpoint" in run(f"{SCAN} --resume").err
     assert run(SCAN).status == 0
-
-
-def test_every_value_comes_back(tmp_path):
-    rows = [Row(0, 2, "é\n", 0.1 + 0.2, -1234.5678, 1e-9, "m", "n", -math.inf), Row(1, 0, "none")]
-    checkpoint = Checkpoint(tmp_path / "kept", {}, {}, {})
-    checkpoint.save(rows)
-    checkpoint.close()
-    assert repr(read_checkpoint(checkpoint.path)[1]) == repr(rows)
 
 
 def test_a_stored_checkpoint_of_version_1_resumes(run, computed):

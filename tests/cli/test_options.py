@@ -36,6 +36,7 @@ def test_every_parameter_has_a_flag(command):
         readers += [gt.io.read_genotypes, gt.io.read_sets, gt.io.sliding_windows]
     wanted = {*estimator.get_params(), *keywords(estimator.fit), *METHOD_DEFAULTS}
     wanted |= set().union(*map(keywords, readers)) - {"samples"}
+    wanted -= {"checkpoint"}  # it lies beside --out
     assert wanted - set(options_of(command)) == set()
 
 

@@ -3,6 +3,7 @@
 import copy
 import math
 import pickle
+import shutil
 from dataclasses import replace
 
 import joblib
@@ -12,7 +13,7 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
 import genetests as gt
-from genetests.estimators import _set_blocks
+from genetests._scan import Checkpoint, _set_blocks
 
 pytestmark = pytest.mark.filterwarnings("ignore:Using .* samples")
 
@@ -25,8 +26,9 @@ def identical(left, right):
 
 @pytest.fixture
 def scan_mice(mice, phenotypes, windows):
-    def scan(test, sets=windows):
-        return test.fit(mice, phenotypes["cd8"], sets=sets, covariates=phenotypes["sex"]).summary()
+    def scan(test, sets=windows, **arguments):
+        arguments |= {"sets": sets, "covariates": phenotypes["sex"]}
+        return test.fit(mice, phenotypes["cd8"], **arguments).summary()
 
     return scan
 
@@ -70,6 +72,20 @@ def test_scikit_learn_conventions(test, study):
     assert all(now.equals(then) for now, then in zip(inputs, before, strict=True))
     identical(pickle.loads(pickle.dumps(test)).summary(), test.results_)
     identical(clone(test).fit(inputs[0], inputs[1], covariates=inputs[2]).results_, test.results_)
+
+
+def test_a_pickle_explains_its_sets_and_opens_without_its_file(mice, phenotypes, tmp_path):
+    for source in mice.path.parent.glob("mouse*"):
+        shutil.copy(source, tmp_path)
+    genotypes = gt.io.read_genotypes(tmp_path / mice.path.name)
+    test = gt.SKAT().fit(genotypes, phenotypes["cd8"], sets={"first": mice.features[:9]})
+    stored, expected = pickle.dumps(test), test.contributions("first").features
+    moved = genotypes.path.rename(tmp_path / "elsewhere")
+    identical(pickle.loads(stored).summary(), test.summary())
+    with pytest.raises(gt.InputError, match="Call fit again"):
+        pickle.loads(stored).contributions("first")
+    moved.rename(genotypes.path)
+    identical(pickle.loads(stored).contributions("first").features, expected)
 
 
 def test_summary_filters(scan_mice):
@@ -122,35 +138,7 @@ def test_a_disagreement_with_the_screen_shows(study):
     assert (table["status"] != "ok").tolist() == [True, False, False]
 
 
-class Recorder(list):
-    """A checkpoint in memory, which can stop the scan after some blocks."""
-
-    def __init__(self, on_save=lambda recorder: None):
-        self.on_save = on_save
-
-    def load(self):
-        return list(self)
-
-    def save(self, rows):
-        self.extend(rows)
-        self.on_save(self)
-
-
-def test_an_interrupted_scan_goes_on_from_its_checkpoint(scan_mice):
-    def interrupt_once(recorder):
-        if len(recorder) > 200:
-            recorder.on_save = len
-            raise KeyboardInterrupt
-
-    test = gt.SKAT()
-    test._checkpoint = Recorder(interrupt_once)
-    with pytest.raises(KeyboardInterrupt):
-        scan_mice(test)
-    identical(scan_mice(test), scan_mice(gt.SKAT()))
-    assert len(test._checkpoint) == 549  # none was computed twice
-
-
-def test_dask_gives_the_same_table_also_when_a_worker_is_lost(scan_mice, monkeypatch):
+def test_dask_gives_the_same_table_also_when_a_worker_is_lost(scan_mice, monkeypatch, tmp_path):
     from distributed import Client, LocalCluster
 
     monkeypatch.setattr(_set_blocks, "CELLS_PER_BLOCK", 200_000)
@@ -160,15 +148,14 @@ def test_dask_gives_the_same_table_also_when_a_worker_is_lost(scan_mice, monkeyp
         victim = next(iter(cluster.workers.values()))
         first_pid = victim.pid
 
-        def kill_a_worker(recorder):
-            recorder.on_save = len
+        def kill_a_worker(checkpoint, rows):
+            monkeypatch.setattr(Checkpoint, "save", lambda *_: None)
             victim.process.process.kill()
 
         with joblib.parallel_config(backend="dask"):
             identical(scan_mice(gt.SKAT()), expected)
             assert all(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
-            test = gt.SKAT()
-            test._checkpoint = Recorder(kill_a_worker)
-            identical(scan_mice(test), expected)
+            monkeypatch.setattr(Checkpoint, "save", kill_a_worker)
+            identical(scan_mice(gt.SKAT(), checkpoint=tmp_path / "kept"), expected)
         client.wait_for_workers(2, timeout=60)
         assert victim.pid != first_pid

@@ -146,8 +146,8 @@ def test_a_sparse_set_too_large_to_densify(study, monkeypatch):
     test = gt.GlobalTest(method="exact")
     expected = pvalue(test, X, study.y, covariates=study.covariates)
     X[:, 5] += 2.0**45
-    monkeypatch.setattr("genetests.estimators._features._MOST_DENSE_CELLS", 0)
-    monkeypatch.delattr("genetests.estimators._features.Columns.dense")
+    monkeypatch.setattr("genetests._study._features._MOST_DENSE_CELLS", 0)
+    monkeypatch.delattr("genetests._study._features.Columns.dense")
     found = pvalue(test, sparse.csr_array(X), study.y, covariates=study.covariates)
     assert found == pytest.approx(expected, rel=1e-7)
 

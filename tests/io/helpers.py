@@ -6,12 +6,12 @@ from bed_reader import to_bed
 from hypothesis import settings
 from scipy import sparse
 
+from genetests._study import match_sets
 from genetests.io import read_genotypes
-from genetests.io._membership import match_sets
 
 MICE = Path(__file__).parents[2] / "datasets" / "mice"
 
-no_other_warnings = pytest.mark.filterwarnings("error::genetests._errors.GenetestsWarning")
+no_other_warnings = pytest.mark.filterwarnings("error::genetests.GenetestsWarning")
 seeded = settings(max_examples=100, derandomize=True, deadline=None, database=None)
 
 
@@ -25,7 +25,7 @@ def everything(matrix):
 
 def matched(sets, matrix):
     """From each set's name to its columns."""
-    found = match_sets(sets, matrix)
+    found = match_sets(sets, matrix).membership
     parts = np.split(found.columns, found.indptr[1:-1])
     return {name: part.tolist() for name, part in zip(found.names, parts, strict=True)}
 

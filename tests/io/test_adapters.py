@@ -11,8 +11,7 @@ from numpy.testing import assert_array_equal
 from scipy import sparse
 
 from genetests import InputError
-from genetests.io import _backed, _matrix
-from genetests.io._adapters import as_matrix
+from genetests.io.matrices import _backed, _matrix, as_matrix
 from tests.io.helpers import dense, everything
 
 VALUES = np.random.default_rng(0).poisson(0.7, (23, 11)).astype(float)

@@ -4,7 +4,8 @@ from bed_reader import open_bed, to_bed
 from numpy.testing import assert_array_equal
 
 from genetests import InputError
-from genetests.io import _matrix, read_genotypes
+from genetests.io import read_genotypes
+from genetests.io.matrices import _matrix
 from tests.io.helpers import MICE
 
 

@@ -14,7 +14,8 @@ from numpy import nan
 from numpy.testing import assert_allclose, assert_array_equal
 
 from genetests import GenetestsWarning, InputError
-from genetests.io import _vcf, read_genotypes
+from genetests.io import read_genotypes
+from genetests.io.genotypes import _vcf
 from tests.io.helpers import everything, no_other_warnings, write_vcf
 
 pytestmark = no_other_warnings

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from genetests import GenetestsWarning, InputError
+from genetests._study import match_sets
 from genetests.io import FeatureSets, Region, sliding_windows
-from genetests.io._adapters import as_matrix
-from genetests.io._membership import match_sets
+from genetests.io.matrices import as_matrix
 from tests.io.helpers import genotypes_at, matched, no_other_warnings, seeded
 
 pytestmark = no_other_warnings
@@ -35,7 +35,8 @@ GENES = labelled("TP53", "MYC", "EGFR", "KRAS")
 def test_forms_of_sets(sets):
     assert matched(sets, GENES) == {"a": [0, 2], 7: [1]}
     found = match_sets(sets, GENES)
-    assert (found.weights, found.chromosome, found.needs_warning) == (None, None, False)
+    assert (found.membership.weights, found.needs_warning) == (None, False)
+    assert found.annotations.empty
 
 
 @pytest.mark.parametrize(
@@ -49,7 +50,7 @@ def test_forms_of_sets(sets):
     ],
 )
 def test_weights_follow_their_features(sets):
-    assert match_sets(sets, GENES).weights.tolist() == [-0.5, 2, 1]
+    assert match_sets(sets, GENES).membership.weights.tolist() == [-0.5, 2, 1]
 
 
 def test_none_is_one_set_of_all():
@@ -82,7 +83,7 @@ def test_integers_are_labels_where_there_are_labels_and_else_positions():
 )
 def test_what_was_resolved_is_reported(members, features, columns, note):
     found = match_sets({"s": members}, labelled(*features))
-    assert found.columns.tolist() == columns
+    assert found.membership.columns.tolist() == columns
     assert found.needs_warning
     assert pd.Series([found.report]).str.contains(note).all()
 
@@ -114,7 +115,7 @@ def test_unusable_sets(sets, message):
 def test_descriptions():
     sets = FeatureSets(a=["MYC"], b=["TP53"])
     sets.descriptions["b"] = "guardian"
-    assert match_sets(sets, GENES).descriptions == ["", "guardian"]
+    assert match_sets(sets, GENES).annotations["description"].tolist() == ["", "guardian"]
 
 
 NAMES = st.sampled_from(["a", "A", "b", "B", "c", "Dd", "dD", "DD", "e"])
@@ -184,7 +185,7 @@ def test_overlapping_regions_need_no_warning_and_other_contigs_are_shown(sites):
 
 def test_places_for_the_manhattan_plot(sites):
     sets = {"a": ["rs3", "lost", "rs1", "rs5"], "b": [], "c": ["lost"], "d": ["rs5"], "e": ["?"]}
-    found = match_sets(sets, sites)
+    found = match_sets(sets, sites).annotations
     assert found.chromosome.tolist() == ["1", "", "1", "23", ""]
     assert_array_equal(found.position, [150.5, np.nan, np.nan, 50, np.nan])
 

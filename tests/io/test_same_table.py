@@ -56,7 +56,7 @@ def scan(path):
     return test.summary()[["n_features", "statistic", "log10_pvalue"]]
 
 
-@pytest.mark.filterwarnings("ignore::genetests._errors.GenetestsWarning")
+@pytest.mark.filterwarnings("ignore::genetests.GenetestsWarning")
 @pytest.mark.parametrize("ending", ["pgen", "vcf", "bgen"])
 def test_one_table(folder, ending):
     expected = scan(folder / "mice.bed")

@@ -164,6 +164,15 @@ def test_a_kinship_that_is_not_one(change, message, data, families):
         gt.GlobalTest().fit(data[1], data[3], kinship=change(families))
 
 
+def test_an_indefinite_kinship_is_mended_with_one_warning(data, families):
+    rng, Z, _, predictor = data
+    kinship = np.where(families == 0.5, 1.5, families)
+    with pytest.warns(gt.GenetestsWarning, match="not positive semidefinite") as caught:
+        found = pvalue(gt.GlobalTest(), Z, predictor > rng.logistic(size=N), kinship=kinship)
+    assert len(caught) == 1
+    assert 0 < found < 1
+
+
 @pytest.mark.parametrize("is_complete", [True, False])
 @pytest.mark.parametrize("family", ["binomial", "poisson", "multinomial", "cox"])
 def test_separation_names_the_covariate(family, is_complete, data):

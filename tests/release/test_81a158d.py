@@ -93,14 +93,15 @@ def test_a_scan_gives_the_same_answer(name, study):
 @pytest.mark.parametrize("name", RECORDED["pickles"])
 def test_a_pickled_estimator_gives_its_options_and_results(name):
     then = RECORDED["pickles"][name]
-    if name in ("bed", "backed"):
-        pytest.xfail("the file that it was fitted on is gone")
     test = pickle.loads(gzip.decompress((STORED / "pickles" / f"{name}.pkl.gz").read_bytes()))
     for each in (test, pickle.loads(pickle.dumps(test))):
         options = clone(each).get_params()
         assert {option: repr(options[option]) for option in then["options"]} == then["options"]
         if then["table"] is not None:
             assert_same(pd.DataFrame(cases.plain(each.summary())), pd.DataFrame(then["table"]))
+        if then["table"] is not None and hasattr(each, "contributions"):
+            with pytest.raises(gt.InputError, match="Call fit again"):
+                each.contributions(each.summary().index[0])
 
 
 def assert_holds(now, then):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from genetests.tails._autocorrelation import effective_size
+from genetests.tails.samplers import effective_size
 
 
 @pytest.mark.parametrize("rho", [0.0, 0.5, 0.95])

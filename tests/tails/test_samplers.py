@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import genetests as gt
-from genetests.tails._autocorrelation import effective_size
+from genetests.tails.samplers import effective_size
 from tests.tails.truths import SAMPLERS, equicorrelated
 
 pytestmark = pytest.mark.parametrize("sampler", SAMPLERS)
@@ -13,10 +13,10 @@ pytestmark = pytest.mark.parametrize("sampler", SAMPLERS)
 
 def draws_of(event, sampler, n=20_000):
     """Draws of Y within the event; of its reduced coordinates for a list of weights."""
-    region, rng = event._region(), np.random.default_rng(1)
-    points = region.chain(sampler, n, rng).points
-    assert np.all(region.margin(points) >= -1e-12)
-    return points if type(event) is gt.QuadraticConstraint else region.lift(points, rng)
+    domain, rng = event._domain(), np.random.default_rng(1)
+    points = domain.chain(sampler, n, rng).points
+    assert np.all(domain.margin(points) >= -1e-12)
+    return points if type(event) is gt.QuadraticConstraint else domain.lift(points, rng)
 
 
 def assert_uniform(values):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from genetests.tails import _univariate as univariate
+from genetests.tails.shapes import _univariate as univariate
 
 INF = math.inf
 INTERVALS = [

@@ -1,1 +1,1 @@
-"""Finite-sample nulls: a score u that is a sum over permuted or independent binary outcomes."""
+"""One engine for a score that is a sum over discrete outcomes, with a folder for each kind."""

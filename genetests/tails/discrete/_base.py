@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from genetests._typing import Floats
-from genetests.tails._constraint import DiscreteConstraint
+from genetests._utils import Floats, inner
 from genetests.tails._estimate import TailEstimate, make_estimate
+from genetests.tails.constraints import DiscreteConstraint
 from genetests.tails.discrete._chains import Chains, Problem
-from genetests.tails.discrete._event import Event
+from genetests.tails.discrete._event import ScoreEvent
 from genetests.tails.discrete._mixture import cross_entropy
 from genetests.tails.discrete._splitting import split
 
@@ -31,7 +31,7 @@ _BATCH_VALUES = 100_000
 class ScoreConstraint(DiscreteConstraint):
     """An event on a score that is a sum over discrete outcomes."""
 
-    _event: Event
+    _event: ScoreEvent
 
     @property
     @abstractmethod
@@ -116,3 +116,11 @@ class ScoreConstraint(DiscreteConstraint):
         return replace(
             estimate, log10_pvalue=max(estimate.log10_pvalue, self._log_floor / math.log(10))
         )
+
+
+@inner
+def add_logarithm(top: float, total: float, log_term: float) -> tuple[float, float]:
+    """Add exp(log_term) to the sum exp(top)·total."""
+    if log_term > top:
+        return log_term, total * math.exp(top - log_term) + 1.0
+    return top, total + math.exp(log_term - top)

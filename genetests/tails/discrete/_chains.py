@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from genetests._typing import Array, Floats, Ints
-from genetests.tails.discrete._event import Event
+from genetests._utils import Array, Floats, Ints
+from genetests.tails.discrete._event import ScoreEvent
 from genetests.tails.discrete._walk import COLD, Aim, Level, Particles, Walk, take_aims
 
 # A chain that climbs too coldly picks up every tiny gain, and is slow to shed them.
@@ -22,7 +22,7 @@ _DIFFUSE = 0.8  # s at a chain's mean, below which the chain has no one directio
 
 class Problem(NamedTuple):
     walk: Walk
-    event: Event
+    event: ScoreEvent
     observed: Floats
     seeds: Floats  # directions in which u may reach the event
     log_known: float  # the part of the probability that is not left to sampling
@@ -96,7 +96,7 @@ def _subset(particles: Particles, which: Array | slice) -> Particles:
     return Particles(*(part[which] for part in particles))
 
 
-def distinct_modes(event: Event, chains: Floats) -> Floats:
+def distinct_modes(event: ScoreEvent, chains: Floats) -> Floats:
     """The directions in which chains stayed, the observed one first."""
     means = chains[:, :, : event.linear.size].mean(axis=1)
     if event.linear.size == 1:

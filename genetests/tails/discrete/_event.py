@@ -10,14 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from genetests._jit import inner, inner_vectorized
-from genetests._typing import Floats
+from genetests._utils import Floats, inner, inner_vectorized
 
 # Scores this near to the threshold, relatively, are ties that rounding has pulled apart.
 _TIE = 1e-9
 
 
-class Event(NamedTuple):
+class ScoreEvent(NamedTuple):
     """Rows of `pieces` are α, β where ℓ·u > 0, and β elsewhere. No piece: a certain event."""
 
     pieces: Floats
@@ -42,20 +41,20 @@ class Event(NamedTuple):
         return np.outer((scores**2).sum(axis=1), self.pieces[:, 0]) + beta * along**2
 
 
-def quadratic_event(rho: Floats, thresholds: Floats, linear: Floats, spread: float) -> Event:
+def quadratic_event(rho: Floats, thresholds: Floats, linear: Floats, spread: float) -> ScoreEvent:
     """(1 − ρ)‖u‖² + ρ(ℓ·u)² ≥ its threshold for some ρ. `spread` is the null's SD of u."""
     radii = _with_ties(np.sqrt(thresholds), spread)
     if radii.min() <= 0.0:
-        return Event(np.empty((0, 3)), linear)
-    return Event(np.column_stack([1.0 - rho, rho, rho]) / radii[:, None] ** 2, linear)
+        return ScoreEvent(np.empty((0, 3)), linear)
+    return ScoreEvent(np.column_stack([1.0 - rho, rho, rho]) / radii[:, None] ** 2, linear)
 
 
-def outside_event(low: float, high: float, spread: float) -> Event:
+def outside_event(low: float, high: float, spread: float) -> ScoreEvent:
     """u ≤ low or u ≥ high, for a scalar u and low ≤ 0 ≤ high. Either may be infinite."""
     radii = _with_ties(np.array([high, -low]), spread)
     if radii.min() <= 0.0:
-        return Event(np.empty((0, 3)), np.ones(1))
-    return Event(np.array([[0.0, *radii**-2.0]]), np.ones(1))
+        return ScoreEvent(np.empty((0, 3)), np.ones(1))
+    return ScoreEvent(np.array([[0.0, *radii**-2.0]]), np.ones(1))
 
 
 def _with_ties(radii: Floats, spread: float) -> Floats:

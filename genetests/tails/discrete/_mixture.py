@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from genetests._typing import Bools, Floats, Ints
+from genetests._utils import Bools, Floats, Ints
 from genetests.tails._estimate import TailEstimate, make_estimate
 from genetests.tails.discrete._chains import Chains, Problem
 from genetests.tails.discrete._walk import Tilt
@@ -37,7 +37,7 @@ _BATCH_VALUES = 2_000_000
 
 
 @dataclass
-class _Mixture:
+class _TiltMixture:
     tilts: list[Tilt]
     shares: Floats
 
@@ -53,9 +53,16 @@ class _Mixture:
         return total[:, 0], terms - total
 
 
+class _Run(NamedTuple):
+    log_p: float
+    rel_se: float
+    hit_rate: float
+    parts: Floats  # each tilt's part of p
+
+
 class _Verdict(NamedTuple):
     cv2: float
-    mixture: _Mixture
+    mixture: _TiltMixture
     weights: Floats  # of the judges' states, over p
     missing: list[Tilt]  # to the modes that scouts have found
 
@@ -96,7 +103,7 @@ def cross_entropy(
 
 
 def _judge(
-    problem: Problem, mixture: _Mixture, trace: Floats, log_p: float, rng: np.random.Generator
+    problem: Problem, mixture: _TiltMixture, trace: Floats, log_p: float, rng: np.random.Generator
 ) -> _Verdict:
     weights = _relative_weights(mixture, trace, log_p)
     strays = trace[_JUDGES:][np.median(weights[_JUDGES:], axis=1) > _STRAY]
@@ -112,19 +119,19 @@ def _final_estimate(
     cv2 = verdict.cv2
     for _ in range(2):
         draws = math.ceil(max(_FEWEST_DRAWS, 1.5 * cv2 / rtol**2))
-        log_p, rel_se, hit_rate, _ = _estimate(problem, verdict.mixture, draws, rng)
-        if rel_se <= _TOLERATED * rtol:
+        run = _estimate(problem, verdict.mixture, draws, rng)
+        if run.rel_se <= _TOLERATED * rtol:
             return make_estimate(
-                log_p,
-                rel_se,
+                run.log_p,
+                run.rel_se,
                 "mcmc-ce",
                 n_mcmc=n_mcmc,
                 n_importance=draws,
-                weight_ess=draws / (1.0 + draws * rel_se**2),
-                hit_rate=hit_rate,
+                weight_ess=draws / (1.0 + draws * run.rel_se**2),
+                hit_rate=run.hit_rate,
                 n_modes=len(verdict.mixture.tilts),
             )
-        cv2 = min(draws * rel_se**2, _LARGEST_CV2)
+        cv2 = min(draws * run.rel_se**2, _LARGEST_CV2)
     return None
 
 
@@ -169,27 +176,28 @@ def _fit_tilts(
 
 def _weigh(
     problem: Problem, tilts: list[Tilt], rng: np.random.Generator
-) -> tuple[_Mixture, float] | None:
+) -> tuple[_TiltMixture, float] | None:
     """The mixture whose shares are the tilts' parts of p, by a pilot, and the pilot's log p."""
     equal = np.full(len(tilts), 1.0 / len(tilts))
     draws = max(_PILOT_DRAWS, _DRAWS_PER_TILT * len(tilts))
-    log_p, _, _, parts = _estimate(problem, _Mixture(tilts, equal), draws, rng)
-    if log_p == -math.inf:
+    pilot = _estimate(problem, _TiltMixture(tilts, equal), draws, rng)
+    if pilot.log_p == -math.inf:
         return None
-    parts = parts / parts.sum() if parts.any() else equal
+    parts = pilot.parts / pilot.parts.sum() if pilot.parts.any() else equal
     # A tilt without a hit may only have been unlucky.
     spare = np.where(parts > 0.0, np.minimum(parts / _SLIGHT, 1.0), 0.1)
-    return _Mixture(tilts, (1.0 - _DEFENSIVE) * parts + _DEFENSIVE * spare / spare.sum()), log_p
+    shares = (1.0 - _DEFENSIVE) * parts + _DEFENSIVE * spare / spare.sum()
+    return _TiltMixture(tilts, shares), pilot.log_p
 
 
-def _in_proportion(mixture: _Mixture, statistics: Floats, rng: np.random.Generator) -> Ints:
+def _in_proportion(mixture: _TiltMixture, statistics: Floats, rng: np.random.Generator) -> Ints:
     """Chains to go on with, so that each mode has about its share of them."""
     nearest = mixture.parts(statistics)[1].argmax(axis=1)
     bounds = np.cumsum(mixture.shares[nearest] / np.bincount(nearest)[nearest])
     return np.searchsorted(bounds, (np.arange(_JUDGES) + rng.random()) * (bounds[-1] / _JUDGES))
 
 
-def _relative_weights(mixture: _Mixture, trace: Floats, log_p: float) -> Floats:
+def _relative_weights(mixture: _TiltMixture, trace: Floats, log_p: float) -> Floats:
     """The mean weight, over p, that each state gets from the tilts that share it."""
     statistics = trace.reshape(-1, trace.shape[2])
     log_density, parts = mixture.parts(statistics)
@@ -202,12 +210,12 @@ def _relative_weights(mixture: _Mixture, trace: Floats, log_p: float) -> Floats:
 
 
 def _estimate(
-    problem: Problem, mixture: _Mixture, draws: int, rng: np.random.Generator
-) -> tuple[float, float, float, Floats]:
-    """log p, its relative error, the hit rate and each tilt's part of p.
+    problem: Problem, mixture: _TiltMixture, draws: int, rng: np.random.Generator
+) -> _Run:
+    """Each tilt estimates the mean of its own part of the mixture over the event.
 
-    Each tilt estimates the mean of its own part of the mixture over the event. The parts add
-    up to one, so the sum is unbiased even where a tilt is only near to its exponential form.
+    The parts add up to one, so the sum is unbiased even where a tilt is only near to its
+    exponential form.
     """
     k, samples = problem.observed.size, []
     batch = max(1, _BATCH_VALUES // (k + len(mixture.tilts)))
@@ -221,7 +229,7 @@ def _estimate(
 
     top = max(problem.log_known, *(each.max(initial=-math.inf) for _, each in samples))
     if top == -math.inf:
-        return top, math.inf, 0.0, np.zeros(len(samples))
+        return _Run(top, math.inf, 0.0, np.zeros(len(samples)))
     counts = np.array([count for count, _ in samples])
     first, second = (
         np.array([np.exp(power * (each - top)).sum() for _, each in samples]) / counts
@@ -230,4 +238,4 @@ def _estimate(
     total = math.exp(problem.log_known - top) + first.sum()
     variance = (np.maximum(second - first**2, 0.0) / (counts - 1)).sum()
     hit_rate = sum(each.size for _, each in samples) / counts.sum()
-    return top + math.log(total), math.sqrt(variance) / float(total), float(hit_rate), first
+    return _Run(top + math.log(total), math.sqrt(variance) / float(total), float(hit_rate), first)

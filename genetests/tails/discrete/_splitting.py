@@ -15,11 +15,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from genetests._jit import jit
-from genetests._typing import Array, Floats
+from genetests._utils import Floats, jit
 from genetests.tails._estimate import TailEstimate, make_estimate
 from genetests.tails.discrete._chains import Problem, distinct_modes
-from genetests.tails.discrete._walk import Aim, Level, Walk, take_aims
+from genetests.tails.discrete._walk import Aim, Level, Particles, Walk, take_aims
 
 _PILOT_PARTICLES = 48
 _PARTICLES = 24  # in one population
@@ -93,7 +92,7 @@ def _pilot(walk: Walk, aim: Aim, log_negligible: float, rng: np.random.Generator
         step = max(0.25 * theta, 0.5 / (steepest * walk.largest_step))
         step = min(step, _LOG_WEIGHT_SD / max(particles.shortfalls.std(), 1e-300))
         theta += step
-        _resample(*particles, step, log_mass, rng)
+        _resample(particles, step, log_mass, rng)
         cell.levels.append(Level(theta, round(moves)))
         travelled = walk.advance(particles, aim, cell.levels[-1], rng)
         # Aim at as many moves as carry a particle across the population a few times.
@@ -116,7 +115,7 @@ def _add_populations(walk: Walk, cell: _Cell, total: int, rng: np.random.Generat
         walk.advance(particles, cell.aim, Level(0.0, 0), rng)
         steps = np.diff([level.theta for level in cell.levels], prepend=0.0)
         for level, step in zip(cell.levels, steps, strict=True):
-            _resample(*particles, step, log_mass, rng)
+            _resample(particles, step, log_mass, rng)
             walk.advance(particles, cell.aim, level, rng)
         hits = (particles.shortfalls == 0.0) & ~walk.is_known(particles)
         with np.errstate(divide="ignore"):
@@ -136,14 +135,10 @@ def _combine(cells: list[_Cell], log_known: float) -> tuple[float, float]:
 
 @jit
 def _resample(
-    states: Array,
-    scores: Floats,
-    shortfalls: Floats,
-    step: float,
-    log_mass: Floats,
-    rng: np.random.Generator,
+    particles: Particles, step: float, log_mass: Floats, rng: np.random.Generator
 ) -> None:
     """Weight by exp(−step·shortfall), and resample each population systematically, in place."""
+    states, scores, shortfalls = particles.states, particles.scores, particles.shortfalls
     size = shortfalls.size // log_mass.size
     weights, offspring = np.empty(size), np.empty(size, dtype=np.int64)
     for population in range(log_mass.size):

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from genetests._typing import Floats, Ints
+from genetests._utils import Floats, Ints
 
 _TOLERANCE = 1e-11
 

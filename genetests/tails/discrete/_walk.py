@@ -8,9 +8,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from genetests._jit import inner, inner_vectorized
-from genetests._typing import Array, Bools, Floats, Ints
-from genetests.tails.discrete._event import Event, gauge
+from genetests._utils import Array, Bools, Floats, Ints, inner, inner_vectorized
+from genetests.tails.discrete._event import ScoreEvent, gauge
 
 COLD = 1e12
 
@@ -89,7 +88,9 @@ class Walk(Protocol):
         """One that covers many modes at once, if there is such."""
 
 
-def take_aims(walk: Walk, event: Event, directions: Floats, straight: bool = False) -> list[Aim]:
+def take_aims(
+    walk: Walk, event: ScoreEvent, directions: Floats, straight: bool = False
+) -> list[Aim]:
     """One aim for each direction; with none, the one aim at the whole event."""
     axes = np.vstack([event.linear, directions])
     by_block = axes.reshape(len(axes) * walk.blocks, -1) @ walk.rows.T

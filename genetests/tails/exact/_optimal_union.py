@@ -9,9 +9,7 @@ import math
 import numpy as np
 from scipy import special
 
-from genetests._jit import jit
-from genetests._linalg import eigh
-from genetests._typing import Floats
+from genetests._utils import Floats, eigh, jit
 from genetests.tails.exact._quadratic import log_quadratic_tail
 
 _TOLERANCE = 1e-5  # on the coarse rule's error; the fine rule's is far smaller

@@ -13,8 +13,7 @@ import math
 
 import numpy as np
 
-from genetests._jit import inner_vectorized, jit
-from genetests._typing import Floats
+from genetests._utils import Floats, inner_vectorized, jit
 
 _FIRST_STEP = 0.22
 # The trapezoid rule converges geometrically: a sum that is this near to the sum over every

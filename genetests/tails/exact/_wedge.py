@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from genetests._jit import jit
+from genetests._utils import jit
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 _NEGLIGIBLE = 30.0  # a fall of the log integrand below its peak

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from genetests._typing import Floats
-from genetests.tails.proposals._families import log_standard_normal
+from genetests._utils import Floats
+from genetests.tails.proposals._parametric import log_standard_normal
 
 
-class Gaussian:
+class FittedNormal:
     def __init__(self, points: Floats) -> None:
         """Raises LinAlgError unless the points span every dimension."""
         self._mean = points.mean(axis=0)

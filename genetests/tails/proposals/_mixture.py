@@ -10,11 +10,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.cluster import vq
 
-from genetests._typing import Floats, Ints
-from genetests.tails._constraint import batches
-from genetests.tails._region import Density
-from genetests.tails.proposals._families import log_standard_normal
+from genetests._utils import Floats
+from genetests.tails._domain import Density, batches
+from genetests.tails.proposals._parametric import log_standard_normal
 from genetests.tails.proposals._product import Product
 
 _MOST_CLUSTERS = 256
@@ -32,7 +32,7 @@ class Component(NamedTuple):
     variances: Floats
 
 
-class Mixture:
+class NormalMixture:
     def __init__(self, components: Sequence[Component]) -> None:
         self._components = components
         shares = np.array([component.share for component in components])
@@ -49,10 +49,10 @@ class Mixture:
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
         points = rng.standard_normal((n, self._means.shape[1]))
         blocks = np.split(points, np.cumsum(rng.multinomial(n, self._shares))[:-1])
-        for (_, mean, axes, variances), block in zip(self._components, blocks, strict=True):
-            along = block @ axes.T
-            block -= along @ axes
-            block += (along * np.sqrt(variances)) @ axes + mean
+        for component, block in zip(self._components, blocks, strict=True):
+            along = block @ component.axes.T
+            block -= along @ component.axes
+            block += (along * np.sqrt(component.variances)) @ component.axes + component.mean
         return points
 
     def log_pdf(self, points: Floats) -> Floats:
@@ -111,12 +111,10 @@ def fit_mixture(points: Floats, rng: np.random.Generator) -> Density:
     return normals
 
 
-def _nearest(points: Floats, centres: Floats) -> Ints:
-    return np.argmax(points @ centres.T - 0.5 * np.square(centres).sum(axis=1), axis=1)
-
-
 def _kmeans(points: Floats, k: int, rng: np.random.Generator) -> Floats:
     """Lloyd's iteration from seeds that favour far points strongly, so as to take in every mode."""
+    if k == 1:
+        return points.mean(axis=0, keepdims=True)
     centres = np.empty((k, points.shape[1]))
     distances, lengths = np.full(len(points), np.inf), np.square(points).sum(axis=1)
     chosen = 0
@@ -124,16 +122,11 @@ def _kmeans(points: Floats, k: int, rng: np.random.Generator) -> Floats:
         centres[i] = points[chosen]
         distances = np.minimum(distances, lengths - 2.0 * points @ centres[i] + lengths[chosen])
         chosen = int(np.argmax(distances**4 / rng.standard_exponential(len(points))))
-    for _ in range(6):
-        labels = _nearest(points, centres)
-        counts = np.bincount(labels, minlength=len(centres))
-        sums = np.column_stack([np.bincount(labels, column, len(centres)) for column in points.T])
-        centres = sums[counts > 0] / counts[counts > 0, None]
-    return centres
+    return vq.kmeans(points, centres, thresh=1e-2, check_finite=False)[0]
 
 
-def _from_clusters(points: Floats, centres: Floats) -> Mixture:
-    labels, components = _nearest(points, centres), []
+def _from_clusters(points: Floats, centres: Floats) -> NormalMixture:
+    labels, components = vq.vq(points, centres, check_finite=False)[0], []
     for label in np.unique(labels):
         members = points[labels == label]
         # Rare modes get more than their share, in case the chains have undercounted them.
@@ -144,7 +137,7 @@ def _from_clusters(points: Floats, centres: Floats) -> Mixture:
         components.append(Component((1.0 - _WIDE_SHARE) * share, mean, axes, tight))
         kept = (wide > 1.0) | (wide == wide.max())
         components.append(Component(_WIDE_SHARE * share, mean, axes[kept], wide[kept]))
-    return Mixture(components)
+    return NormalMixture(components)
 
 
 def _shape_of(members: Floats) -> tuple[Floats, Floats, Floats]:

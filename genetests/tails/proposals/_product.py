@@ -5,8 +5,8 @@ For a sum of independent terms this is close to their exponential tilt, whatever
 
 import numpy as np
 
-from genetests._typing import Floats
-from genetests.tails._univariate import LOG_ROOT_TWO_PI
+from genetests._utils import Floats
+from genetests.tails.shapes import LOG_ROOT_TWO_PI
 
 _POINTS_PER_BIN = 100
 _STRAYS_PER_DRAW = 0.2

@@ -9,13 +9,14 @@ import math
 
 import numpy as np
 
-from genetests._jit import inner, jit
-from genetests._typing import Floats, Ints
-from genetests.tails._polytope import Polytope, dot, last_coordinates
-from genetests.tails._univariate import (
+from genetests._utils import Floats, Ints, inner, jit
+from genetests.tails.shapes import (
     LOG_ROOT_TWO_PI,
+    Polytope,
+    dot,
     draw_chi_square,
     draw_normal_offset,
+    last_coordinates,
     mode_of,
     normal_mean_offset,
     normal_width,

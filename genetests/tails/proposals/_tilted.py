@@ -7,23 +7,31 @@ variance of Q: the radius of a block of central terms, or a line along the nonce
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from genetests._jit import inner, inner_vectorized, jit
-from genetests._typing import Floats
-from genetests.tails._polytope import norm
-from genetests.tails._quadric import Quadric, slack_of, solve_tilt
-from genetests.tails._univariate import (
+from genetests._utils import Floats, inner, inner_vectorized, jit
+from genetests.tails.shapes import (
+    Quadric,
     draw_chi,
     draw_chi_square,
     draw_on_two,
     log_chi_square_tail,
     log_mass_on_two,
+    norm,
+    slack_of,
     solve_inequality,
+    solve_tilt,
 )
 
 _RIVAL = 0.04
+
+
+class _Plan(NamedTuple):
+    theta: float
+    variances: Floats  # tilted
+    motion: Floats  # what is integrated out; see `_choose_motion`
 
 
 class TiltedProposal:
@@ -31,13 +39,14 @@ class TiltedProposal:
 
     def __init__(self, shape: Quadric, points: Floats) -> None:
         self._shape = shape
-        self._theta, self._log_bound, self._variances = _fit_tilt(shape, points)
-        self._motion, self._is_line = _choose_motion(shape, self._variances)
+        theta, self._log_bound, variances = _fit_tilt(shape, points)
+        motion, self._is_line = _choose_motion(shape, variances)
+        self._plan = _Plan(theta, variances, motion)
 
     def draw(self, n: int, rng: np.random.Generator, keep: bool) -> tuple[Floats, Floats]:
         kernel = _draw_lines if self._is_line else _draw_rays
-        log_weights, points = np.empty(n), np.empty((n if keep else 1, self._motion.size))
-        kernel(self._shape, self._theta, self._variances, self._motion, rng, log_weights, points)
+        log_weights, points = np.empty(n), np.empty((n if keep else 1, self._plan.motion.size))
+        kernel(self._shape, self._plan, rng, log_weights, points)
         log_weights += self._log_bound
         return log_weights, points
 
@@ -45,12 +54,12 @@ class TiltedProposal:
 @jit
 def _fit_tilt(shape: Quadric, points: Floats) -> tuple[float, float, Floats]:
     """θ, K(θ) − θq and the tilted variances."""
-    weights, dims, centre, q = shape
+    weights, dims, centre = shape.weights, shape.dims, shape.centre
     excess = 0.0
     for row in range(points.shape[0]):
-        excess += slack_of(weights, q, points[row]) / points.shape[0]
-    theta = solve_tilt(shape, q + excess, 0.0)
-    variances, log_bound = np.empty(weights.size), -theta * q
+        excess += slack_of(weights, shape.q, points[row]) / points.shape[0]
+    theta = solve_tilt(shape, shape.q + excess, 0.0)
+    variances, log_bound = np.empty(weights.size), -theta * shape.q
     for i in range(weights.size):
         variances[i] = 1.0 / (1.0 - 2.0 * theta * weights[i])
         log_bound += 0.5 * dims[i] * math.log(variances[i])
@@ -61,7 +70,7 @@ def _fit_tilt(shape: Quadric, points: Floats) -> tuple[float, float, Floats]:
 @jit
 def _choose_motion(shape: Quadric, variances: Floats) -> tuple[Floats, bool]:
     """A block's indicator and False, or a unit direction of the tilted noise and True."""
-    weights, dims, centre, _ = shape
+    weights, dims, centre = shape.weights, shape.dims, shape.centre
     k = weights.size
     tilted, gradient, size = np.empty(k), np.empty(k), 0.0
     for i in range(k):
@@ -113,20 +122,15 @@ def _worth_alone(tilted: Floats, leader: float) -> float:
 
 @jit
 def _draw_rays(
-    shape: Quadric,
-    theta: float,
-    variances: Floats,
-    block: Floats,
-    rng: np.random.Generator,
-    log_weights: Floats,
-    points: Floats,
+    shape: Quadric, plan: _Plan, rng: np.random.Generator, log_weights: Floats, points: Floats
 ) -> None:
     """E[exp(−θ(Q − q)); Q ≥ q] given all but the block's radius, a χ² tail.
 
     With as many `points` as weights, that radius is drawn too, given the event.
     """
-    weights, dims, centre, q = shape
+    weights, dims, centre = shape.weights, shape.dims, shape.centre
     k, keep = weights.size, points.shape[0] == log_weights.size
+    theta, variances, block = plan.theta, plan.variances, plan.motion
     sd, mean, size, sign = np.empty(k), np.empty(k), 0.0, 0.0
     for i in range(k):
         sd[i], mean[i] = math.sqrt(variances[i]), centre[i] * variances[i]
@@ -142,7 +146,7 @@ def _draw_rays(
                 else math.sqrt(draw_chi_square(rng, dims[i]))
             )
         noise_length, length, inside, outside = _split_sums(weights, sd, mean, block, noise, x)
-        needed = q - outside
+        needed = shape.q - outside
         edge = needed * (length / inside)
         log_weights[row] = (
             theta * needed
@@ -175,17 +179,12 @@ def _split_sums(
 
 @jit
 def _draw_lines(
-    shape: Quadric,
-    theta: float,
-    variances: Floats,
-    motion: Floats,
-    rng: np.random.Generator,
-    log_weights: Floats,
-    points: Floats,
+    shape: Quadric, plan: _Plan, rng: np.random.Generator, log_weights: Floats, points: Floats
 ) -> None:
     """The same expectation given all but the position on a line, two normal tails."""
-    weights, dims, centre, q = shape
+    weights, dims, centre = shape.weights, shape.dims, shape.centre
     k, keep = weights.size, points.shape[0] == log_weights.size
+    theta, variances, motion = plan.theta, plan.variances, plan.motion
     sd, direction, curvature = np.empty(k), np.empty(k), 0.0
     for i in range(k):
         sd[i] = math.sqrt(variances[i])
@@ -208,7 +207,7 @@ def _draw_lines(
             x[i] = centre[i] * variances[i] + sd[i] * (x[i] - along * motion[i])
             slope += weights[i] * x[i] * direction[i]
             mean += (centre[i] - x[i]) * direction[i]
-        slack = slack_of(weights, q, x)
+        slack = slack_of(weights, shape.q, x)
         allowed = solve_inequality(curvature, slope, slack)
         log_weights[row] = (
             0.5 * mean * mean - theta * slack - math.log(length) + log_mass_on_two(mean, allowed)

@@ -1,35 +1,5 @@
 """Markov chains on the null distribution restricted to an event: the paper's Table 1."""
 
-from typing import Protocol
-
-import numpy as np
-
-from genetests._typing import Floats
-from genetests.tails._polytope import Polytope
-from genetests.tails._quadric import Quadric
-from genetests.tails.samplers import _gibbs, _hamiltonian, _hit_and_run, _lagrangian
-
-__all__: list[str] = []
-
-
-class Sampler(Protocol):
-    """A module with one chain for each shape. It discards `burn` draws and returns `n`."""
-
-    def on_quadric(self, shape: Quadric, burn: int, n: int, rng: np.random.Generator) -> Floats: ...
-
-    def on_polytope(
-        self, shape: Polytope, burn: int, n: int, rng: np.random.Generator
-    ) -> Floats: ...
-
-
-SAMPLERS: dict[str, Sampler] = {
-    "gibbs": _gibbs,
-    "hit-and-run": _hit_and_run,
-    "hamiltonian": _hamiltonian,
-    "lagrangian": _lagrangian,
-}
-
-
-def warm_up(n: int) -> int:
-    """Draws to discard; few, as a chain starts at a typical point."""
-    return 10 + n // 20
+from genetests.tails.samplers._autocorrelation import effective_size
+from genetests.tails.samplers._choice import SAMPLERS, warm_up
+from genetests.tails.samplers._population import Population

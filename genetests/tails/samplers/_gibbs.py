@@ -4,22 +4,33 @@ import math
 
 import numpy as np
 
-from genetests._jit import inner, jit
-from genetests._typing import Floats
-from genetests.tails import _polytope, _quadric
-from genetests.tails._polytope import Polytope
-from genetests.tails._quadric import Quadric
-from genetests.tails._univariate import draw_chi, draw_chi_square, draw_normal, draw_on_two
+from genetests._utils import Floats, inner, jit
 from genetests.tails.samplers._line import move_along
+from genetests.tails.shapes import (
+    Polytope,
+    Quadric,
+    begin_chain,
+    draw_chi,
+    draw_chi_square,
+    draw_normal,
+    draw_on_two,
+    finish_polytope_draw,
+    finish_quadric_draw,
+    norm,
+    rescale,
+    slack_of,
+    slacks,
+    typical_point,
+)
 
 
 @jit
 def on_quadric(shape: Quadric, burn: int, n: int, rng: np.random.Generator) -> Floats:
-    weights, dims, centre, q = shape
-    x, _ = _quadric.typical_point(shape)
+    weights, dims, centre = shape.weights, shape.dims, shape.centre
+    x, _ = typical_point(shape)
     draws = np.empty((burn + n, x.size))
     for row in range(burn + n):
-        slack = _quadric.slack_of(weights, q, x)
+        slack = slack_of(weights, shape.q, x)
         for i in range(x.size):
             # |xᵢ| must stay above this edge if its weight is positive, and below it otherwise.
             edge = math.sqrt(max(x[i] * x[i] - slack / weights[i], 0.0))
@@ -35,7 +46,7 @@ def on_quadric(shape: Quadric, burn: int, n: int, rng: np.random.Generator) -> F
             slack += weights[i] * (value - x[i]) * (value + x[i])
             x[i] = value
         _trade_shares(shape, x, rng)
-        _quadric.finish_draw(shape, x, draws, row, rng)
+        finish_quadric_draw(shape, x, draws, row, rng)
     return draws[burn:]
 
 
@@ -46,7 +57,7 @@ def _trade_shares(shape: Quadric, x: Floats, rng: np.random.Generator) -> None:
     Far out the event is a thin shell, along which single coordinates can only creep. The angle is
     proposed from its conditional for equal weights, and corrected by Metropolis for others.
     """
-    weights, dims, centre, _ = shape
+    weights, dims, centre = shape.weights, shape.dims, shape.centre
     offset = 1 + int(rng.random() * (x.size - 1))
     for i in range(0, x.size - (x.size == 1), 2):
         j = (i + offset) % x.size
@@ -64,15 +75,15 @@ def _trade_shares(shape: Quadric, x: Floats, rng: np.random.Generator) -> None:
 @jit
 def on_polytope(shape: Polytope, burn: int, n: int, rng: np.random.Generator) -> Floats:
     """The coordinates are those of `shape.axes`, in which the event is nearly round."""
-    draws, state, slack = _polytope.begin_chain(shape, burn + n)
+    draws, state, slack = begin_chain(shape, burn + n)
     d = shape.start.size
     directions, rates = shape.axes.copy(), np.empty((d, slack.size))
     for j in range(d):
         direction = directions[j]
-        _polytope.rescale(direction, 1.0 / _polytope.norm(direction))
-        _polytope.slacks(shape.faces, shape.lower, direction, 0.0, rates[j])
+        rescale(direction, 1.0 / norm(direction))
+        slacks(shape.faces, shape.lower, direction, 0.0, rates[j])
     for row in range(burn + n):
         for j in range(d):
             move_along(directions[j], rates[j], shape.centre, state, slack, rng)
-        _polytope.finish_draw(shape, state, slack, draws, row, rng)
+        finish_polytope_draw(shape, state, slack, draws, row, rng)
     return draws[burn:]

@@ -9,12 +9,21 @@ import math
 
 import numpy as np
 
-from genetests._jit import inner, inner_vectorized, jit
-from genetests._typing import Floats
-from genetests.tails import _polytope, _quadric
-from genetests.tails._polytope import Polytope, dot
-from genetests.tails._quadric import Quadric
-from genetests.tails._univariate import draw_chi_square
+from genetests._utils import Floats, inner, inner_vectorized, jit
+from genetests.tails.shapes import (
+    Polytope,
+    Quadric,
+    add_multiple,
+    begin_chain,
+    dot,
+    draw_chi_square,
+    finish_polytope_draw,
+    finish_quadric_draw,
+    norm,
+    slack_of,
+    slacks,
+    typical_point,
+)
 
 _REFLECTIONS = 15.0  # expected of a path, for each wall
 _ALLOWANCE = 50.0  # times as many, and it is abandoned
@@ -43,7 +52,7 @@ def _rotate(x: Floats, velocity: Floats, centre: Floats, tangent: float) -> None
 
 @jit
 def on_quadric(shape: Quadric, burn: int, n: int, rng: np.random.Generator) -> Floats:
-    x, _ = _quadric.typical_point(shape)
+    x, _ = typical_point(shape)
     k = x.size
     draws = np.empty((burn + n, k))
     # A radius stands for a vector, which moves in the plane of itself and its velocity: it gets
@@ -61,7 +70,7 @@ def on_quadric(shape: Quadric, burn: int, n: int, rng: np.random.Generator) -> F
             weights[size], partner[i] = weights[i], size
             size += 1
     weights, centre = weights[:size], centre[:size]
-    distance = _quadric.slack_of(shape.weights, shape.q, x) / (2.0 * _polytope.norm(gradient))
+    distance = slack_of(shape.weights, shape.q, x) / (2.0 * norm(gradient))
     longest = min(0.5 * math.pi, _REFLECTIONS * distance / _MEAN_APPROACH)
     position, velocity = np.empty(size), np.empty(size)
     for row in range(burn + n):
@@ -74,7 +83,7 @@ def on_quadric(shape: Quadric, burn: int, n: int, rng: np.random.Generator) -> F
         if _travel_in_quadric(weights, centre, shape.q, central, position, velocity, duration):
             for i in range(k):
                 x[i] = math.hypot(position[i], position[partner[i]]) if partner[i] else position[i]
-        _quadric.finish_draw(shape, x, draws, row, rng)
+        finish_quadric_draw(shape, x, draws, row, rng)
     return draws[burn:]
 
 
@@ -144,11 +153,11 @@ def _noncentral_exit(
 
 @jit
 def on_polytope(shape: Polytope, burn: int, n: int, rng: np.random.Generator) -> Floats:
-    draws, state, slack = _polytope.begin_chain(shape, burn + n)
+    draws, state, slack = begin_chain(shape, burn + n)
     m, d = shape.faces.shape
     cosines, rate = np.empty((m, m)), 0.0
     for i in range(m):
-        _polytope.slacks(shape.faces, shape.lower, shape.faces[i], 0.0, cosines[i])
+        slacks(shape.faces, shape.lower, shape.faces[i], 0.0, cosines[i])
         rate += _MEAN_APPROACH / slack[i]
     longest = min(0.5 * math.pi, _REFLECTIONS * m / rate)
     x, velocity, centre = np.empty(d), np.empty(d), np.empty(d)
@@ -161,8 +170,8 @@ def on_polytope(shape: Polytope, burn: int, n: int, rng: np.random.Generator) ->
                 state[d] * shape.centre[j],
             )
         # Each slack moves like a coordinate, about the value that it has at the centre.
-        _polytope.slacks(shape.faces, shape.lower, velocity, 0.0, speeds)
-        _polytope.slacks(shape.faces, shape.lower, centre, state[-1], rests)
+        slacks(shape.faces, shape.lower, velocity, 0.0, speeds)
+        slacks(shape.faces, shape.lower, centre, state[-1], rests)
         left = math.tan(0.5 * longest * (0.5 + 0.5 * rng.random()))
         for _ in range(int(_ALLOWANCE * _REFLECTIONS * m)):
             wall, tangent = -1, left
@@ -178,7 +187,7 @@ def on_polytope(shape: Polytope, burn: int, n: int, rng: np.random.Generator) ->
             _rotate(slack, speeds, rests, tangent)
             left = (left - tangent) / (1.0 + left * tangent)
             kick = -2.0 * dot(shape.faces[wall], velocity)
-            _polytope.add_multiple(velocity, kick, shape.faces[wall])
-            _polytope.add_multiple(speeds, kick, cosines[wall])
-        _polytope.finish_draw(shape, state, slack, draws, row, rng)
+            add_multiple(velocity, kick, shape.faces[wall])
+            add_multiple(speeds, kick, cosines[wall])
+        finish_polytope_draw(shape, state, slack, draws, row, rng)
     return draws[burn:]

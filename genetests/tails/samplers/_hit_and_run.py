@@ -7,13 +7,24 @@ import math
 
 import numpy as np
 
-from genetests._jit import jit
-from genetests._typing import Floats
-from genetests.tails import _polytope, _quadric
-from genetests.tails._polytope import Polytope
-from genetests.tails._quadric import Quadric
-from genetests.tails._univariate import draw_chi_square, draw_on_two, solve_inequality
+from genetests._utils import Floats, jit
 from genetests.tails.samplers._line import move_along
+from genetests.tails.shapes import (
+    Polytope,
+    Quadric,
+    add_multiple,
+    begin_chain,
+    draw_chi_square,
+    draw_on_two,
+    finish_polytope_draw,
+    finish_quadric_draw,
+    norm,
+    rescale,
+    slack_of,
+    slacks,
+    solve_inequality,
+    typical_point,
+)
 
 # A draw is kept after one line for each dimension, as in a Gibbs sweep, but at most this many.
 _MOST_LINES = 50
@@ -21,8 +32,8 @@ _MOST_LINES = 50
 
 @jit
 def on_quadric(shape: Quadric, burn: int, n: int, rng: np.random.Generator) -> Floats:
-    weights, dims, centre, q = shape
-    x, spread = _quadric.typical_point(shape)
+    weights, dims, centre = shape.weights, shape.dims, shape.centre
+    x, spread = typical_point(shape)
     draws = np.empty((burn + n, x.size))
     # A radius stands for a vector: a direction has a part along it and a part across it.
     along, across = np.empty(x.size), np.zeros(x.size)
@@ -36,7 +47,7 @@ def on_quadric(shape: Quadric, burn: int, n: int, rng: np.random.Generator) -> F
                 along[i] = spread[i] * rng.standard_normal()
                 if dims[i] > 1.0:
                     across[i] = spread[i] * math.sqrt(draw_chi_square(rng, dims[i] - 1.0))
-            length = math.hypot(_polytope.norm(along), _polytope.norm(across))
+            length = math.hypot(norm(along), norm(across))
             curvature = slope = mean = 0.0
             for i in range(x.size):
                 along[i] /= length
@@ -44,28 +55,28 @@ def on_quadric(shape: Quadric, burn: int, n: int, rng: np.random.Generator) -> F
                 curvature += weights[i] * (along[i] ** 2 + across[i] ** 2)
                 slope += weights[i] * along[i] * x[i]
                 mean += along[i] * (centre[i] - x[i])
-            allowed = solve_inequality(curvature, slope, _quadric.slack_of(weights, q, x))
+            allowed = solve_inequality(curvature, slope, slack_of(weights, shape.q, x))
             step = draw_on_two(rng, mean, allowed)
             for i in range(x.size):
                 x[i] += step * along[i]
                 if dims[i] > 1.0:
                     x[i] = math.hypot(x[i], step * across[i])
-        _quadric.finish_draw(shape, x, draws, row, rng)
+        finish_quadric_draw(shape, x, draws, row, rng)
     return draws[burn:]
 
 
 @jit
 def on_polytope(shape: Polytope, burn: int, n: int, rng: np.random.Generator) -> Floats:
-    draws, state, slack = _polytope.begin_chain(shape, burn + n)
+    draws, state, slack = begin_chain(shape, burn + n)
     d = shape.start.size
     direction, rates = np.empty(d), np.empty(slack.size)
     for row in range(burn + n):
         for _ in range(min(d, _MOST_LINES)):
             direction.fill(0.0)
             for k in range(d):
-                _polytope.add_multiple(direction, rng.standard_normal(), shape.axes[k])
-            _polytope.rescale(direction, 1.0 / _polytope.norm(direction))
-            _polytope.slacks(shape.faces, shape.lower, direction, 0.0, rates)
+                add_multiple(direction, rng.standard_normal(), shape.axes[k])
+            rescale(direction, 1.0 / norm(direction))
+            slacks(shape.faces, shape.lower, direction, 0.0, rates)
             move_along(direction, rates, shape.centre, state, slack, rng)
-        _polytope.finish_draw(shape, state, slack, draws, row, rng)
+        finish_polytope_draw(shape, state, slack, draws, row, rng)
     return draws[burn:]

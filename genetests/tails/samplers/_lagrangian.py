@@ -12,17 +12,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from genetests._jit import inner, inner_vectorized, jit
-from genetests._typing import Floats
-from genetests.tails import _polytope, _quadric
-from genetests.tails._polytope import Polytope, add_multiple, dot, rescale
-from genetests.tails._quadric import Quadric
+from genetests._utils import Floats, inner, inner_vectorized, jit
+from genetests.tails.shapes import (
+    Polytope,
+    Quadric,
+    add_multiple,
+    begin_chain,
+    dot,
+    finish_polytope_draw,
+    finish_quadric_draw,
+    norm,
+    rescale,
+    slack_of,
+    typical_point,
+)
 
 _STEPS = 8
 _FIRST_STEP_SIZE = 0.25
 _ACCEPTANCE = 0.75
 _TUNING_DRAWS = 40
-_FEW_WALLS = 8  # up to here, a call to BLAS or LAPACK costs more than the arithmetic
+_FEW_WALLS = 8  # up to here, a call to LAPACK costs several times the arithmetic
 
 
 class _Surface(NamedTuple):
@@ -48,7 +57,7 @@ class _Place(NamedTuple):
 
 @jit
 def on_quadric(shape: Quadric, burn: int, n: int, rng: np.random.Generator) -> Floats:
-    x, spread = _quadric.typical_point(shape)
+    x, spread = typical_point(shape)
     squares, linear, lower = np.zeros((1, x.size)), np.zeros((1, x.size)), np.empty(1)
     add_multiple(squares[0], 1.0, shape.weights)
     lower[0] = shape.q
@@ -57,23 +66,23 @@ def on_quadric(shape: Quadric, burn: int, n: int, rng: np.random.Generator) -> F
     draws, size = np.empty((burn + n, x.size)), _FIRST_STEP_SIZE
     for row in range(burn + n):
         size = _tuned(size, _transition(surface, x, 1.0, size, rng), row, burn)
-        _quadric.finish_draw(shape, x, draws, row, rng)
+        finish_quadric_draw(shape, x, draws, row, rng)
     return draws[burn:]
 
 
 @jit
 def on_polytope(shape: Polytope, burn: int, n: int, rng: np.random.Generator) -> Floats:
     burn += _TUNING_DRAWS
-    draws, state, slack = _polytope.begin_chain(shape, burn + n)
+    draws, state, slack = begin_chain(shape, burn + n)
     m, d = shape.faces.shape
     spread, columns = np.empty(d), shape.axes.T.copy()
     for j in range(d):
-        spread[j] = _polytope.norm(columns[j])
+        spread[j] = norm(columns[j])
     surface = _Surface(np.zeros((m, d)), shape.faces, shape.lower, shape.centre, np.ones(d), spread)
     size = _FIRST_STEP_SIZE
     for row in range(burn + n):
         size = _tuned(size, _transition(surface, state[:d], state[-1], size, rng), row, burn)
-        _polytope.finish_draw(shape, state, slack, draws, row, rng)
+        finish_polytope_draw(shape, state, slack, draws, row, rng)
     return draws[burn:]
 
 
@@ -128,11 +137,12 @@ def _kinetic_energy(place: _Place, velocity: Floats) -> float:
 
 @inner
 def _place_at(surface: _Surface, x: Floats, scale: float) -> _Place:
-    squares, linear, lower, centre, dims, spread = surface
+    squares, linear, lower = surface.squares, surface.linear, surface.lower
+    centre, dims, spread = surface.centre, surface.dims, surface.spread
     m, d = linear.shape
     slack, normals, force = np.empty(m), np.empty((m, d)), np.empty(d)
     for i in range(m):
-        slack[i] = dot(linear[i], x) + _quadric.slack_of(squares[i], scale * lower[i], x)
+        slack[i] = dot(linear[i], x) + slack_of(squares[i], scale * lower[i], x)
         if not slack[i] > 0.0:
             return _Place(slack, normals, normals, force, math.inf)
         for j in range(d):

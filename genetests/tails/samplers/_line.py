@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from genetests._jit import inner_vectorized
-from genetests._typing import Floats
-from genetests.tails._polytope import chord
-from genetests.tails._univariate import draw_normal
+from genetests._utils import Floats, inner_vectorized
+from genetests.tails.shapes import chord, draw_normal
 
 
 @inner_vectorized

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from genetests._typing import Bools, Floats
+from genetests._utils import Bools, Floats
 
 _SURVIVORS = 0.2
 _MOST_LEVELS = 1_500

@@ -6,9 +6,8 @@ Each returns a constraint and the natural logarithm of its probability.
 import numpy as np
 from scipy import sparse, special, stats
 
-from genetests.tails.discrete._bernoulli import BernoulliConstraint
-from genetests.tails.discrete._outcomes import BinaryOutcomes
-from genetests.tails.discrete._permutation import permuted_norm, permuted_sum
+from genetests.tails.discrete.binary import BernoulliConstraint, BinaryOutcomes
+from genetests.tails.discrete.permutation import permuted_norm, permuted_sum
 
 
 def log_tail(statistic, observed, log_mass):

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse, special, stats
 
-from genetests.tails.discrete._bernoulli import BernoulliConstraint
-from genetests.tails.discrete._outcomes import BinaryOutcomes
+from genetests.tails.discrete.binary import BernoulliConstraint, BinaryOutcomes
 from tests.tails.discrete import designs
 from tests.tails.discrete.checks import assert_near, by_splitting
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from genetests.tails.discrete._permutation import permuted_norm, permuted_sum
+from genetests.tails.discrete.permutation import permuted_norm, permuted_sum
 from tests.tails.discrete import designs
 from tests.tails.discrete.checks import assert_near, by_splitting
 

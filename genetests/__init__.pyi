@@ -1,0 +1,24 @@
+from . import datasets, io, pl, tails, tl
+from ._utils import GenetestsWarning, InputError
+from .estimators import SKAT, GlobalTest, RatioTest, cauchy_combination, kinship_matrix
+from .tails import (
+    AnyOf,
+    BruteForce,
+    CrossEntropy,
+    CustomConstraint,
+    LinearConstraint,
+    MultilevelCrossEntropy,
+    QuadraticConstraint,
+    TailEstimate,
+    sensitivity,
+    tail_probability,
+)
+
+__version__: str
+
+__all__ = [
+    "SKAT", "AnyOf", "BruteForce", "CrossEntropy", "CustomConstraint", "GenetestsWarning",
+    "GlobalTest", "InputError", "LinearConstraint", "MultilevelCrossEntropy", "QuadraticConstraint",
+    "RatioTest", "TailEstimate", "cauchy_combination", "datasets", "io", "kinship_matrix", "pl",
+    "sensitivity", "tail_probability", "tails", "tl",
+]  # fmt: skip

@@ -1,0 +1,88 @@
+"""The fit loop that all tests share: blocks go to workers, and their rows to the checkpoint."""
+
+import sys
+from collections.abc import Callable, Hashable, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Protocol
+
+from joblib import Parallel, delayed, effective_n_jobs
+from joblib.parallel import get_active_backend
+
+from genetests._calibration import Event
+from genetests._scan._checkpoint import Checkpoint
+from genetests._scan._rows import Measurement, Row
+from genetests._utils import single_threaded_blas
+
+_TASKS_PER_WORKER = 16
+
+
+class Block(Protocol):
+    """Consecutive rows that share one reading of the data. It may be pickled and run elsewhere."""
+
+    @property
+    def positions(self) -> range: ...
+
+    @property
+    def names(self) -> Sequence[Hashable]:
+        """One for each row. The rows of one set have the same."""
+
+    def open(self) -> Callable[[int], Event]:
+        """Read the data, and return a function from a place in the block to that row's event."""
+
+
+@dataclass
+class Scan:
+    measurement: Measurement
+    n_jobs: int | None
+    progress: bool | str
+    cancelled: bool = False
+
+    def run(self, blocks: Sequence[Block], checkpoint: Checkpoint | None) -> list[Row]:
+        rows = {row.position: row for row in checkpoint.rows} if checkpoint else {}
+        pending = [block for block in blocks if not all(i in rows for i in block.positions)]
+        total = sum(len(block.positions) for block in blocks)
+        parallel = Parallel(
+            self.n_jobs if len(pending) > 1 else 1,
+            prefer="threads",
+            batch_size=_blocks_per_task(len(pending), self.n_jobs),
+            return_as="generator_unordered",
+        )
+        try:
+            with single_threaded_blas(), self._progress_bar(total, len(rows)) as bar:
+                for finished in parallel(delayed(self._test_block)(block) for block in pending):
+                    rows.update((row.position, row) for row in finished)
+                    if checkpoint:
+                        checkpoint.save(finished)
+                    if bar is not None:
+                        bar.update(len(finished))
+        finally:
+            self.cancelled = True  # threads cannot be killed, so they look at this between rows
+        return [rows[position] for position in range(total)]
+
+    def _test_block(self, block: Block) -> list[Row]:
+        with single_threaded_blas():
+            event_at = block.open()
+            return [
+                self.measurement.row(position, name, partial(event_at, place))
+                for place, (position, name) in enumerate(
+                    zip(block.positions, block.names, strict=True)
+                )
+                if not self.cancelled
+            ]
+
+    def _progress_bar(self, total: int, done: int) -> Any:
+        is_watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+        if not (is_watched if self.progress == "auto" else self.progress):
+            return nullcontext()
+        from tqdm.auto import tqdm  # looks for a notebook, which takes time
+
+        return tqdm(total=total, initial=done, unit=" tests", leave=False)
+
+
+def _blocks_per_task(n_blocks: int, n_jobs: int | None) -> int:
+    """A task for another process carries a copy of the null model, so those are kept few."""
+    if getattr(get_active_backend(prefer="threads")[0], "uses_threads", False):
+        return 1
+    return max(1, n_blocks // (_TASKS_PER_WORKER * max(effective_n_jobs(n_jobs), 1)))

@@ -1,0 +1,95 @@
+"""From an event to a row: stop at the screen, or go on to the method."""
+
+import hashlib
+import math
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from genetests._calibration import Concern, Doubt, Event, status_of
+from genetests._utils import InputError, Untestable
+from genetests.tails.methods import Method
+
+_LN10 = math.log(10.0)
+_TOLERATED_ERRORS = 5.0  # standard errors between a sampled p-value and its screen
+_TOLERATED_GAP = 0.01  # besides those: a standard error near 0 is itself a rough estimate
+
+
+class Row(NamedTuple):
+    """One test's result. `position` is its place in the scan."""
+
+    position: int
+    n_features: int
+    doubts: tuple[Doubt, ...]
+    statistic: float = math.nan
+    log10_pvalue: float = math.nan
+    rel_se: float = math.nan
+    method: str = ""
+    null: str = ""
+    log10_pvalue_screen: float = math.nan
+    rho: float = math.nan
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """An event goes on to `method` if its screen is below `log_threshold`, or of another null."""
+
+    method: Method
+    log_threshold: float
+    seed: int
+
+    def row(self, position: int, name: Hashable, make_event: Callable[[], Event]) -> Row:
+        try:
+            return self._measure(make_event(), position, name)
+        except Untestable as reason:
+            return Row(position, reason.n_features, (Doubt(Concern.UNTESTABLE, str(reason)),))
+        except Exception as error:  # one bad set never ends a scan
+            kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+            return _failure(position, 0, f"{kind}{error}")
+
+    def _measure(self, event: Event, position: int, name: Hashable) -> Row:
+        screen = event.screen
+        log_p, rel_se, method = screen.log_p, 0.0, "exact"
+        if event.resampled or log_p < self.log_threshold or math.isnan(log_p):
+            try:
+                constraint = (event.resampled or screen.constraint)()
+                estimate = self.method._estimate(constraint, self._generator(name))
+            except InputError as error:
+                return _failure(position, event.n_features, str(error))
+            sampled = estimate.log10_pvalue * _LN10 - (
+                0 if event.resampled else screen.log_condition
+            )
+            # Where the method gives no number at all, the screen of the same null is the answer.
+            if event.resampled or math.isfinite(sampled):
+                log_p, rel_se, method = min(sampled, 0.0), float(estimate.rel_se), estimate.method
+            tolerated = _TOLERATED_ERRORS * estimate.rel_se + _TOLERATED_GAP
+            if not estimate.converged:
+                event.doubt(Concern.NOT_CONVERGED, estimate.diagnostics["message"])
+            elif not event.resampled and abs(sampled - screen.log_p) > tolerated:
+                event.doubt(Concern.DISAGREES)
+        if not math.isfinite(log_p):
+            reason = status_of(event.doubts) if event.doubts else "the tail is not finite"
+            return _failure(position, event.n_features, reason)
+        return Row(
+            position=position,
+            n_features=event.n_features,
+            doubts=event.doubts,
+            statistic=float(screen.statistic),
+            log10_pvalue=log_p / _LN10,
+            rel_se=rel_se,
+            method=method,
+            null=event.null,
+            log10_pvalue_screen=screen.log_p / _LN10,
+            rho=screen.rho,
+        )
+
+    def _generator(self, name: Hashable) -> np.random.Generator:
+        """A stream that depends on the seed and the row's name alone."""
+        digest = hashlib.blake2b(str(name).encode(errors="replace"), digest_size=16).digest()
+        return np.random.default_rng([self.seed, int.from_bytes(digest)])
+
+
+def _failure(position: int, n_features: int, reason: str) -> Row:
+    return Row(position, n_features, (Doubt(Concern.FAILED, reason),))

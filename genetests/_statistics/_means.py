@@ -1,0 +1,116 @@
+"""From two groups' moments to their adjusted means, and to Fieller's interval for the ratio."""
+
+from dataclasses import dataclass, fields
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from genetests._statistics._score import EXPLAINED
+from genetests._study import Comparison, Moments
+from genetests._utils import Floats
+
+
+class MeanPair(NamedTuple):
+    """One gene's two adjusted means, and their covariance on `df` degrees of freedom."""
+
+    group: float
+    reference: float
+    grand: float
+    group_variance: float
+    reference_variance: float
+    covariance: float
+    df: float
+
+
+@dataclass(frozen=True)
+class Means:
+    """The fields of `MeanPair`, with an entry for each gene."""
+
+    group: Floats
+    reference: Floats
+    grand: Floats
+    group_variance: Floats
+    reference_variance: Floats
+    covariance: Floats
+    df: Floats
+
+    def __getitem__(self, genes: slice) -> "Means":
+        return Means(*(getattr(self, field.name)[genes] for field in fields(self)))
+
+    def __setitem__(self, genes: slice, other: "Means") -> None:
+        for field in fields(self):
+            getattr(self, field.name)[genes] = getattr(other, field.name)
+
+    def pairs(self) -> list[MeanPair]:
+        return list(map(MeanPair, *(getattr(self, name).tolist() for name in MeanPair._fields)))
+
+
+def adjusted_means(group: Moments, reference: Moments) -> Means | None:
+    """Analysis of covariance: each mean at the average covariates of the two groups together.
+
+    None if the covariates tell the groups apart, so that nothing is left to compare.
+    """
+    both = group + reference
+    gaps = np.array([part.covariate_mean - both.covariate_mean for part in (group, reference)])
+    within = group.covariate_products + reference.covariate_products
+    # Covariates have SD 1 overall. One that is constant in these two groups drops out here.
+    spectrum, axes = np.linalg.eigh(within)
+    varies = spectrum > EXPLAINED * both.n
+    if np.abs(gaps @ axes[:, ~varies]).max(initial=0.0) > 1e-5:
+        return None
+    root = axes[:, varies] / np.sqrt(spectrum[varies])
+    gaps = gaps @ root
+    # einsum rather than BLAS, whose rounding of one gene would depend on the others.
+    slopes = np.einsum("gc,cd->gd", group.products + reference.products, root)
+    shifts = np.einsum("gd,pd->pg", slopes, gaps)
+
+    squares = group.squares + reference.squares
+    left = squares - np.einsum("gd,gd->g", slopes, slopes)
+    df = both.n - 2 - int(varies.sum())
+    variance = np.where(left <= EXPLAINED * squares, 0.0, left) / max(df, 1)
+    unscaled = np.diag([1 / group.n, 1 / reference.n]) + gaps @ gaps.T
+    return Means(
+        # Adjustment must not lift a group of zeros into a ratio.
+        group=np.where(group.mean > 0, group.mean - shifts[0], group.mean),
+        reference=np.where(reference.mean > 0, reference.mean - shifts[1], reference.mean),
+        grand=both.mean,
+        group_variance=variance * unscaled[0, 0],
+        reference_variance=variance * unscaled[1, 1],
+        covariance=variance * unscaled[0, 1],
+        df=np.full(len(variance), float(df)),
+    )
+
+
+def mend_incomplete(means: Means, comparison: Comparison) -> None:
+    """A gene with missing values is estimated again, from the samples that have it."""
+    incomplete = np.flatnonzero(np.isnan(means.grand))
+    nothing = Means(*np.full((len(fields(Means)), 1), np.nan))
+    for start in range(0, len(incomplete), comparison.genes_at_once):
+        genes = incomplete[start : start + comparison.genes_at_once]
+        for gene, values in zip(genes, comparison.read(genes), strict=True):
+            sides = comparison.complete(values).moments()
+            mended = adjusted_means(*sides) if len(sides) == 2 else None
+            means[gene : gene + 1] = nothing if mended is None else mended
+
+
+def describe_ratios(means: Means, confidence_level: float, is_normal: bool) -> dict[str, Floats]:
+    """The ratio, and Fieller's interval: all positive R with (m₁ − Rm₂)² ≤ t²·var(m₁ − Rm₂)."""
+    m1, m2 = means.group, means.reference
+    v11, v22, v12 = means.group_variance, means.reference_variance, means.covariance
+    tail = (1 - confidence_level) / 2
+    distinct, places = np.unique(means.df, return_inverse=True)
+    t2 = (special.ndtri(tail) if is_normal else special.stdtrit(distinct, tail)[places]) ** 2
+    is_positive = (m1 > 0) & (m2 > 0)
+    with np.errstate(all="ignore"):
+        a, b, c = m2**2 - t2 * v22, m1 * m2 - t2 * v12, m1**2 - t2 * v11
+        # b² − ac, with the terms that cancel taken out
+        spread = m1**2 * v22 + m2**2 * v11 - 2 * m1 * m2 * v12 - t2 * (v11 * v22 - v12**2)
+        far = b + np.sqrt(t2 * spread)
+        values = {
+            "ratio": m1 / m2,
+            "ratio_low": np.where(c > 0, c / far, 0.0),
+            "ratio_high": np.where(a > 0, far / a, np.inf),
+        }
+    described = {name: np.where(is_positive, value, np.nan) for name, value in values.items()}
+    return {**described, "mean_group": m1, "mean_reference": m2}

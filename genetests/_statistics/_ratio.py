@@ -1,0 +1,85 @@
+"""The ratio of two means. Its tail is a cone on each side (Eq. 9 of Shi et al.)."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from genetests._statistics._means import MeanPair
+from genetests._statistics._statistic import Statistic, Tail
+from genetests._utils import Untestable, jit
+from genetests.tails.constraints import Constraint, DisjointUnion, LinearConstraint
+from genetests.tails.exact import log_wedge
+from genetests.tails.shapes import Elliptical
+
+ALTERNATIVES = ("two-sided", "greater", "less")
+_LARGEST_RATIO = 1e11  # beyond it, the width of the cone is lost in the rounding of its edges
+
+
+@dataclass(frozen=True)
+class Ratio(Statistic[MeanPair]):
+    alternative: str
+    has_own_variance = True
+
+    def tail(self, means: MeanPair) -> Tail:
+        """P(a ratio at least as extreme | both means > 0), with both centred on the grand mean."""
+        m1, m2 = means.group, means.reference
+        if not means.df >= 1:
+            raise Untestable("too few samples have a value, or covariates tell the groups apart", 1)
+        if not (m1 > 0 and m2 > 0):
+            raise Untestable("a group's mean is not positive", 1)
+        if not 1 / _LARGEST_RATIO < m1 / m2 < _LARGEST_RATIO:
+            raise Untestable("a group's mean is zero to rounding", 1)
+        if not means.group_variance > 0:
+            reason = "the values are constant in each group, or explained by the covariates"
+            raise Untestable(reason, 1)
+
+        # The least that each mean must be, as a multiple of the other; NaN for a side not tested.
+        statistic = max(m1 / m2, m2 / m1) if self.alternative == "two-sided" else m1 / m2
+        upward = math.nan if self.alternative == "less" else statistic
+        downward = {"two-sided": statistic, "less": m2 / m1}.get(self.alternative, math.nan)
+        v11, v22, v12 = means.group_variance, means.reference_variance, means.covariance
+        log_cones, log_quadrant = _log_cones(upward, downward, means.grand, v11, v22, v12, means.df)
+        log_p = min(log_cones - log_quadrant, 0.0)
+        return Tail(statistic, log_p, partial(_cones, upward, downward, means), log_quadrant)
+
+    def bounds(self, gap: float, grand: float, share: float) -> tuple[float, float]:
+        """The differences of the means at and beyond which the ratio is as extreme as at `gap`.
+
+        With g the group's `share` of the samples, the means are ȳ + (1 − g)·gap and ȳ − g·gap.
+        """
+        other = {"greater": -math.inf, "less": math.inf}.get(self.alternative)
+        if other is None:  # where the ratio is the inverse of the observed one
+            other = -gap * grand / (grand + (1.0 - 2.0 * share) * gap)
+        return min(gap, other), max(gap, other)
+
+
+@jit
+def _log_cones(
+    upward: float, downward: float, mean: float, v11: float, v22: float, v12: float, df: float
+) -> tuple[float, float]:
+    """log P of the cones, which are disjoint, and of the positive quadrant."""
+    area = math.sqrt(v11) * math.sqrt(v22 - v12 * (v12 / v11))
+    log_cones = -math.inf
+    for ratio, top, bottom in ((upward, v11, v22), (downward, v22, v11)):
+        if ratio == ratio:
+            edge = (ratio - 1.0) * mean / math.sqrt(top - 2 * ratio * v12 + ratio**2 * bottom)
+            opening = math.atan2(area, ratio * bottom - v12)
+            log_cone = log_wedge(-mean / math.sqrt(bottom), edge, opening, df)
+            log_cones = np.logaddexp(log_cones, log_cone)
+    opening = math.atan2(area, -v12)
+    return log_cones, log_wedge(-mean / math.sqrt(v11), -mean / math.sqrt(v22), opening, df)
+
+
+def _cones(upward: float, downward: float, means: MeanPair) -> Constraint:
+    sd = math.sqrt(means.group_variance)
+    slope = means.covariance / sd
+    cholesky = np.array([[sd, 0.0], [slope, math.sqrt(means.reference_variance - slope**2)]])
+    null = Elliptical(np.array([means.grand, means.grand]), cholesky, means.df)
+    sides = (upward, [[0.0, 1.0], [1.0, -upward]]), (downward, [[1.0, 0.0], [-downward, 1.0]])
+    return DisjointUnion(
+        LinearConstraint._trusted(np.array(rows), np.zeros(2), null)
+        for ratio, rows in sides
+        if not math.isnan(ratio)
+    )

@@ -1,0 +1,140 @@
+"""From covariates, or a formula over them, to a design matrix of full rank."""
+
+import ast
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from genetests._study._variables import check_not_mistyped, levels_of
+from genetests._utils import Floats, InputError, Ints, examples, require_memory, warn
+
+_BACKQUOTED = re.compile("`([^`]*)`")
+_COLLINEAR = 1e-7  # the share of a covariate's SD that the earlier ones leave
+
+
+@dataclass(frozen=True)
+class Design:
+    """The span of the covariates, as orthogonal rows of mean square 1. Row 0 is the intercept.
+
+    The standardized covariates called `names` are `mixing @ values`.
+    """
+
+    values: Floats
+    names: Sequence[str]
+    mixing: Floats
+
+
+def formula_variables(formula: str) -> list[str]:
+    """The columns that a formula such as `"sex * age + C(batch)"` reads."""
+    from formulaic import Formula, SimpleFormula
+    from formulaic.errors import FormulaicError
+
+    try:
+        parsed = Formula(formula)
+    except (FormulaicError, SyntaxError) as error:
+        reason = str(error).splitlines()[0]
+        raise InputError(f"covariates={formula!r} is no column and no formula: {reason}") from error
+    if not isinstance(parsed, SimpleFormula):
+        raise InputError(f"The formula {formula!r} must have covariates only; the outcome is y.")
+    # formulaic's own `required_variables` misses the arguments of scale(), poly() and the like.
+    variables = set()
+    for factor in (factor for term in parsed for factor in term.factors):
+        if factor.eval_method is factor.EvalMethod.LOOKUP:
+            variables.add(factor.expr)
+        elif factor.eval_method is factor.EvalMethod.PYTHON:
+            variables |= _names_in(factor.expr)
+    return sorted(variables)
+
+
+def _names_in(expression: str) -> set[str]:
+    """Backquoted names, and the plain ones that are neither functions nor modules."""
+    nodes = list(ast.walk(ast.parse(_BACKQUOTED.sub("None", expression).strip())))
+    callees = [node.func for node in nodes if isinstance(node, ast.Call)]
+    plain = {node.id for node in nodes if isinstance(node, ast.Name) and node not in callees}
+    return (plain - {"np", "contr"}) | set(_BACKQUOTED.findall(expression))
+
+
+def build_design(
+    covariates: pd.DataFrame, formula: str | None, strata: Ints | None = None
+) -> Design:
+    """Collinear covariates are dropped with a warning. `strata` have intercepts of their own."""
+    for name, dtype in covariates.dtypes.items():
+        if dtype.kind in "mM":
+            raise InputError(f"Covariate {name!r} holds dates or durations: make it numbers.")
+    terms = _terms(covariates) if formula is None else _formula_terms(covariates, formula)
+    n_samples = len(covariates)
+    groups = np.zeros(n_samples, dtype=np.int64) if strata is None else strata
+    rows, names, dropped = [np.ones(n_samples)], ["intercept"], []
+    basis = np.zeros((min(len(terms), n_samples), n_samples))
+    for name, values in terms:
+        values = values - values[0]
+        spread = np.std(values)
+        values = values - values.mean()
+        left, earlier = values, basis[: len(rows) - 1]
+        for _ in range(2):  # Gram–Schmidt is exact to rounding on its second pass
+            left = left - (np.bincount(groups, left) / np.bincount(groups))[groups]
+            left = left - (earlier @ left) @ earlier
+        if np.std(left) <= _COLLINEAR * spread:
+            dropped.append(name)
+            continue
+        basis[len(rows) - 1] = left / np.linalg.norm(left)
+        rows.append(values / np.std(values))
+        names.append(name)
+    if n_samples - len(rows) < 2:
+        raise InputError(
+            f"{n_samples} complete samples are too few for an intercept and {len(rows) - 1} "
+            f"covariate columns ({examples(names[1:])})."
+        )
+    if dropped:
+        warn(f"Dropped covariate {examples(dropped, 8)}: constant, or collinear with the others.")
+    orthogonal = np.vstack([rows[0], np.sqrt(n_samples) * basis[: len(rows) - 1]])
+    return Design(orthogonal, names, np.array(rows) @ orthogonal.T / n_samples)
+
+
+def _terms(covariates: pd.DataFrame) -> list[tuple[str, Floats]]:
+    terms = []
+    for name, column in covariates.items():
+        if column.dtype.kind in "biuf":
+            terms.append((str(name), column.to_numpy(np.float64)))
+            continue
+        check_not_mistyped(column)
+        codes, levels = levels_of(column)
+        if len(levels) == len(column) > 2:
+            raise InputError(f"Covariate {name!r} has a different label in every sample.")
+        require_memory(
+            32.0 * len(levels) * len(codes),
+            f"Covariate {name!r}, with {len(levels):,} levels,",
+            "Merge its levels.",
+        )
+        # The first level is the baseline. A lone level goes on, to be reported as constant.
+        for code in range(min(1, len(levels) - 1), len(levels)):
+            terms.append((f"{name}[{levels[code]}]", (codes == code).astype(np.float64)))
+    return terms
+
+
+def _formula_terms(covariates: pd.DataFrame, formula: str) -> list[tuple[str, Floats]]:
+    from formulaic import model_matrix
+    from formulaic.errors import FormulaicError
+
+    data = covariates.reset_index(drop=True)
+    for name, column in covariates.items():
+        if column.dtype.kind in "biuf":
+            data[name] = column.to_numpy(bool if column.dtype.kind == "b" else np.float64)
+            continue
+        if f"C({name}" not in formula:
+            check_not_mistyped(column)
+        data[name] = pd.Categorical.from_codes(*levels_of(column))
+    try:
+        with np.errstate(all="ignore"):
+            matrix = model_matrix(formula, data, na_action="ignore", context={})
+    except (FormulaicError, ValueError, TypeError) as error:
+        raise InputError(f"The formula {formula!r} cannot be evaluated: {error}") from error
+    terms = [(str(n), c.to_numpy(np.float64)) for n, c in matrix.items() if n != "Intercept"]
+    for name, values in terms:
+        if not np.isfinite(values).all():
+            samples = examples(covariates.index[~np.isfinite(values)])
+            raise InputError(f"The term {name!r} is not finite in sample {samples}.")
+    return terms

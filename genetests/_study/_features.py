@@ -1,0 +1,181 @@
+"""Features read into memory for a block of sets, and one set's weighted share of them."""
+
+import math
+from dataclasses import dataclass
+from typing import Self, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from genetests._utils import Array, Floats, InputError, Ints, jit, jit_vectorized
+from genetests.io.matrices import Matrix
+
+BySample: TypeAlias = Floats | sparse.csc_array  # samples × features
+
+CELLS_PER_BLOCK = 2**23  # samples × features read at once: 64 MB when dense
+_MOST_DENSE_CELLS = 2**25
+
+
+@dataclass(frozen=True)
+class Features:
+    """Feature j holds `data[indptr[j]:indptr[j + 1]]`, at the samples in `indices`.
+
+    Dense features have no `indices`. Missing values have been replaced by the feature's mean.
+    """
+
+    data: Floats
+    indices: Array | None
+    indptr: Ints
+    n_samples: int
+    mean: Floats
+    sd: Floats  # exactly 0 for a constant feature
+    n_missing: Floats
+
+    @classmethod
+    def from_block(cls, block: BySample) -> Self:
+        """Takes over a samples × features block, and imputes it in place."""
+        n_samples, n_features = block.shape
+        if isinstance(block, np.ndarray):
+            data, indices = block.ravel(order="F"), None
+            indptr = np.arange(n_features + 1) * n_samples
+        else:
+            data, indptr = block.data, block.indptr.astype(np.int64)
+            indices = block.indices.astype(np.int32, copy=False)
+        return cls(
+            data, indices, indptr, n_samples, *_impute_and_summarize(data, indptr, n_samples)
+        )
+
+
+@dataclass(slots=True)
+class Columns:
+    """A set's weighted columns, before the covariates are projected out."""
+
+    features: Features
+    positions: Ints
+    weights: Floats
+
+    @classmethod
+    def from_rows(cls, rows: Floats) -> Self:
+        return cls(Features.from_block(rows.T), np.arange(len(rows)), np.ones(len(rows)))
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether to visit the carriers: it beats BLAS, or a dense copy would be too large."""
+        indptr, n_samples = self.features.indptr, self.features.n_samples
+        if self.features.indices is None or len(self.positions) > n_samples:
+            return False
+        stored = np.sum(indptr[self.positions + 1] - indptr[self.positions])
+        cells = n_samples * len(self.positions)
+        return bool(stored <= 0.1 * cells or cells > _MOST_DENSE_CELLS)
+
+    def dense(self) -> Floats:
+        """Features × samples."""
+        features = self.features
+        if features.indices is None:
+            rows = features.data.reshape(-1, features.n_samples)
+            return weighted_rows(rows, self.positions, self.weights)
+        arrays = features.data, features.indices, features.indptr
+        return _scatter(*arrays, self.positions, self.weights, features.n_samples)
+
+    def by_sample(self) -> BySample:
+        """Samples × features, sparse if they are stored so."""
+        features = self.features
+        if features.indices is None:
+            return self.dense().T
+        starts = features.indptr[self.positions]
+        counts = features.indptr[self.positions + 1] - starts
+        indptr = np.append(0, np.cumsum(counts))
+        entries = np.arange(indptr[-1]) + np.repeat(starts - indptr[:-1], counts)
+        data = features.data[entries] * np.repeat(self.weights, counts)
+        shape = features.n_samples, counts.size
+        return sparse.csc_array((data, features.indices[entries], indptr), shape)
+
+
+def read_finite(matrix: Matrix, rows: Ints, columns: Ints) -> BySample:
+    block = matrix._read(rows, columns)
+    refuse_values(block, np.isinf(stored_values(block)), matrix, rows, columns, "")
+    return block
+
+
+def stored_values(block: BySample) -> Floats:
+    return block.ravel(order="F") if isinstance(block, np.ndarray) else block.data
+
+
+def refuse_values(
+    block: BySample, is_wrong: Array, matrix: Matrix, rows: Ints, columns: Ints, advice: str
+) -> None:
+    """Name the first of the block's stored values that is wrong, if there is one."""
+    if not is_wrong.any():
+        return
+    first = int(is_wrong.argmax())
+    if isinstance(block, np.ndarray):
+        column, row = divmod(first, len(rows))
+    else:
+        column, row = int(np.searchsorted(block.indptr, first, "right")) - 1, block.indices[first]
+    value = stored_values(block)[first]
+    raise InputError(
+        f"X is {'infinite' if math.isinf(value) else f'{value:g}'} for feature "
+        f"{str(matrix.features[columns[column]])!r} in sample "
+        f"{str(matrix.samples[rows[row]])!r}. {advice}".strip()
+    )
+
+
+@jit
+def weighted_rows(rows: Floats, positions: Ints, weights: Floats) -> Floats:
+    result = np.empty((positions.size, rows.shape[1]))
+    for j in range(positions.size):
+        source, target, weight = rows[positions[j]], result[j], weights[j]
+        for i in range(source.size):
+            target[i] = weight * source[i]
+    return result
+
+
+@jit
+def _scatter(
+    data: Floats, indices: Array, indptr: Ints, positions: Ints, weights: Floats, n_samples: int
+) -> Floats:
+    result = np.zeros((positions.size, n_samples))
+    for j in range(positions.size):
+        for entry in range(indptr[positions[j]], indptr[positions[j] + 1]):
+            result[j, indices[entry]] = weights[j] * data[entry]
+    return result
+
+
+@jit_vectorized
+def _impute_and_summarize(data: Floats, indptr: Ints, n_samples: int) -> Floats:
+    """Rows: mean, SD and number missing. Sums are taken about one of the feature's own values."""
+    summary = np.zeros((3, indptr.size - 1))
+    for j in range(indptr.size - 1):
+        values = data[indptr[j] : indptr[j + 1]]
+        n_zeros, origin = n_samples - values.size, 0.0
+        if n_zeros == 0:
+            for value in values:
+                if value == value:
+                    origin = value
+                    break
+        shifted = _shifted(values, origin)
+        total, n_missing = 0.0, 0.0
+        for i in range(values.size):
+            is_missing = shifted[i] != shifted[i]
+            total += 0.0 if is_missing else shifted[i]
+            n_missing += is_missing
+        mean = total / max(n_samples - n_missing, 1.0)
+        if n_missing:
+            for i in range(values.size):
+                if values[i] != values[i]:
+                    values[i], shifted[i] = origin + mean, mean
+        squares = n_zeros * mean * mean
+        for i in range(values.size):
+            squares += (shifted[i] - mean) ** 2
+        summary[0, j], summary[2, j] = origin + mean, n_missing
+        summary[1, j] = math.sqrt(squares / (n_samples - 1))
+    return summary
+
+
+@jit
+def _shifted(values: Floats, origin: float) -> Floats:
+    """Apart from the sums, whose reordering would undo the shift."""
+    result = np.empty(values.size)
+    for i in range(values.size):
+        result[i] = values[i] - origin
+    return result

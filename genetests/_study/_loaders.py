@@ -1,0 +1,95 @@
+"""How a test reads its features: as they are, or as minor alleles with weights."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse, special
+
+from genetests._study._features import Features, read_finite, refuse_values, stored_values
+from genetests._study._membership import Membership
+from genetests._utils import Floats, InputError, Ints, examples
+from genetests.io.genotypes import Genotypes, minor_allele_carriers
+from genetests.io.matrices import Matrix
+from genetests.io.text import as_labels
+
+_MISSING_CODE = 9
+_DOSAGE_ROUNDING = 1e-2
+
+
+class PlainLoader:
+    """Takes the values of X as they are."""
+
+    NOTHING_USABLE = "every feature is constant or has weight 0"
+    ARE_GENOTYPES = False
+
+    def load(self, matrix: Matrix, rows: Ints, columns: Ints) -> tuple[Features, Floats]:
+        return Features.from_block(read_finite(matrix, rows, columns)), np.ones(len(columns))
+
+
+@dataclass(frozen=True)
+class VariantLoader:
+    """Counts minor alleles, and filters and weights the variants by their frequency."""
+
+    NOTHING_USABLE = "every variant is constant, has weight 0, or fails max_missing or max_maf"
+    ARE_GENOTYPES = True  # whose missing calls are routine, and so not reported
+
+    beta_shapes: tuple[float, float]
+    given_weights: Floats | None
+    max_missing: float
+    max_maf: float
+
+    def load(self, matrix: Matrix, rows: Ints, columns: Ints) -> tuple[Features, Floats]:
+        features = Features.from_block(read_minor_alleles(matrix, rows, columns))
+        frequency = np.clip(features.mean / 2, 1e-300, 0.5)
+        a, b = self.beta_shapes
+        weights = np.exp(
+            (a - 1) * np.log(frequency) + (b - 1) * np.log1p(-frequency) - special.betaln(a, b)
+        )
+        if self.given_weights is not None:
+            weights *= self.given_weights[columns]
+        passes = (features.n_missing / len(rows) <= self.max_missing) & (frequency <= self.max_maf)
+        return features, np.where(passes, weights, 0.0)
+
+
+# `load` gives the features and a weight for each, which is 0 for those that are left out.
+Loader = PlainLoader | VariantLoader
+
+
+def weights_by_column(weights: pd.Series, matrix: Matrix, sets: Membership) -> Floats:
+    labels = as_labels(weights.index)
+    if labels.has_duplicates:
+        raise InputError(f"weights has {examples(labels[labels.duplicated()])} more than once.")
+    numbers = pd.to_numeric(weights, errors="coerce").set_axis(labels)
+    by_column = numbers.reindex(as_labels(matrix.features)).to_numpy(np.float64, na_value=np.nan)
+    lacking = np.unique(sets.columns[~np.isfinite(by_column[sets.columns])])
+    if len(lacking):
+        raise InputError(
+            f"weights has no finite value for {len(lacking):,} variant(s) of the sets, such as "
+            f"{examples(matrix.features[lacking])}. A weight of 0 leaves a variant out."
+        )
+    return by_column
+
+
+def read_minor_alleles(matrix: Matrix, rows: Ints, columns: Ints) -> sparse.csc_array:
+    """Samples × variants, with missing calls stored as NaN."""
+    if isinstance(matrix, Genotypes):
+        return matrix._read_carriers(rows, columns)
+
+    block = matrix._read(rows, columns)
+    values = stored_values(block)
+    if (np.abs(values - 1) > 1 + _DOSAGE_ROUNDING).any():
+        values[np.abs(values) == _MISSING_CODE] = np.nan
+        advice = "SKAT takes allele counts or dosages from 0 to 2; GlobalTest takes any values."
+        is_wrong = np.abs(values - 1) > 1 + _DOSAGE_ROUNDING
+        refuse_values(block, is_wrong, matrix, rows, columns, advice)
+    if isinstance(block, np.ndarray):
+        return minor_allele_carriers(block)
+
+    # The counted allele can be the major one only where half of the calls are stored.
+    could_flip = np.flatnonzero(np.diff(block.indptr) > len(rows) / 2 - 1)
+    if not len(could_flip):
+        return block
+    others = np.setdiff1d(np.arange(len(columns)), could_flip)
+    parts = [block[:, others], minor_allele_carriers(block[:, could_flip].toarray(order="F"))]
+    return sparse.hstack(parts, format="csc")[:, np.argsort(np.concatenate([others, could_flip]))]

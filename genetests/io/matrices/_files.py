@@ -1,0 +1,223 @@
+"""Matrices in files: .h5ad, and tables in either orientation."""
+
+import re
+import warnings
+from collections.abc import Iterable
+from itertools import chain
+from pathlib import Path
+
+import anndata
+import numpy as np
+import pandas as pd
+
+from genetests._utils import Floats, InputError, check_choice, examples, warn
+from genetests.io.text import (
+    SAMPLE_ID_NAMES,
+    Grid,
+    PathLike,
+    as_labels,
+    check_unique_samples,
+    decimal_mark,
+    existing_file,
+    find_grid,
+    first_bytes,
+    is_value,
+    name_key,
+    read_rows,
+    suffix,
+    to_labels,
+    to_numbers,
+)
+
+_PLINK_RAW_COLUMNS = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
+_FEATURE_HEADING = re.compile(
+    r"\D*(gene|probe|symbol|feature|transcript|protein|ensembl|entrez|snp|variant|idref)\D*"
+)
+_DATE = re.compile(r"\d\d?-(Mar|Sep|Oct|Dec)|\d{4}-\d\d-\d\d")
+
+
+def read_matrix(
+    path: PathLike,
+    *,
+    samples: Iterable[object] | None = None,
+    samples_in: str | None = None,
+    backed: bool = False,
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> anndata.AnnData:
+    """Read a matrix of measurements, such as gene expression.
+
+    Parameters
+    ----------
+    path : str or path
+        An .h5ad file, or a table (delimited text or .xlsx) with names in its first row and column.
+    samples : list of str, optional
+        Sample IDs, such as the index of a sample table. They tell which way a table lies, and
+        select nothing.
+    samples_in : {"rows", "columns"}, optional
+        Says so outright.
+    backed : bool
+        Leave the values of an .h5ad file on disk.
+    sep, decimal, encoding, sheet : str, optional
+        As in `read_table`.
+
+    Returns
+    -------
+    AnnData
+        Samples × features. A table's columns of text go to `.var`, or to `.obs`.
+    """
+    file = existing_file(path)
+    if samples_in is not None:
+        check_choice("samples_in", samples_in, ("rows", "columns"))
+    if decimal is not None:
+        check_choice("decimal", decimal, (".", ","))
+    with warnings.catch_warnings():
+        # Duplicate samples are an error below, and duplicate features are told when sets match.
+        warnings.filterwarnings("ignore", ".* names are not unique")
+        if suffix(file) == ".h5ad" or first_bytes(file, 4) == b"\x89HDF":
+            adata = _read_h5ad(file, backed)
+        elif backed:
+            raise InputError(f"Only an .h5ad file can stay on disk, and {file} is not one.")
+        else:
+            sep, rows = read_rows(file, sep, encoding, sheet)
+            values, down, across = _read_grid(find_grid(rows, sep, file), sep, decimal, file)
+            if (samples_in or _orientation(down.index, across.index, samples, file)) == "columns":
+                values, down, across = values.T, across, down
+            _check_names(down, across, file)
+            adata = anndata.AnnData(values, obs=down, var=across)
+    check_unique_samples(adata.obs_names, file)
+    return adata
+
+
+def _read_h5ad(path: Path, backed: bool) -> anndata.AnnData:
+    try:
+        return anndata.read_h5ad(path, backed="r" if backed else None)
+    except (OSError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"Cannot read {path} as an .h5ad file: {error}") from error
+
+
+def _read_grid(
+    grid: Grid, sep: str, decimal: str | None, path: Path
+) -> tuple[Floats, pd.DataFrame, pd.DataFrame]:
+    """The numbers, what describes their rows, and what describes their columns."""
+    id_column, described, measured = _column_roles(grid, path)
+    sample = list(dict.fromkeys(chain.from_iterable(row[measured[0] :] for row in grid.preview)))
+    decimal = decimal or decimal_mark(sample, set(), sep, str(path))
+    is_one_run = len(measured) == measured[-1] + 1 - measured[0]
+    ids, descriptions, rows = [], [], []
+    for number, cells in grid.rows:
+        chosen = (
+            cells[measured[0] : measured[-1] + 1] if is_one_run else [cells[j] for j in measured]
+        )
+        values, text = to_numbers(chosen, decimal)
+        if text:
+            raise InputError(
+                f"Line {number} of {path} has {chosen[text[0]]!r} in column "
+                f"{grid.header[measured[text[0]]]!r}, which is not a number. "
+                "Write NA for a missing value, or give the decimal mark."
+            )
+        if not cells[id_column]:
+            warn(f"Line {number} of {path} has no name in its first column, and is left out.")
+            continue
+        ids.append(cells[id_column])
+        descriptions.append([cells[j] for j in described])
+        rows.append(values)
+    if not rows:
+        raise InputError(f"The first column of {path} is empty; it should name the rows.")
+    down = pd.DataFrame(index=pd.Index(ids, name=grid.header[id_column] or None))
+    for j, texts in zip(described, zip(*descriptions, strict=True), strict=True):
+        down[grid.header[j] or f"column {j + 1}"] = pd.Categorical(to_labels(texts)[0])
+    return np.array(rows), down, pd.DataFrame(index=[grid.header[j] for j in measured])
+
+
+def _column_roles(grid: Grid, path: Path) -> tuple[int, list[int], list[int]]:
+    """The column of row names, those that describe the rows, and those of measurements."""
+    header = grid.header
+    if not grid.preview:
+        raise InputError(f"{path} has a header but no rows.")
+    columns = list(zip(*grid.preview, strict=True))
+    is_text = [_is_text(cells) for cells in columns]
+    id_column, start = _id_column(header, columns, is_text)
+    if all(re.fullmatch(r"-?\d+[.,]\d+", cell) for cell in columns[id_column]):
+        raise InputError(
+            f"The first column of {path} should name the rows, but has {examples(columns[0])}."
+        )
+    others = [j for j in range(start, len(header)) if j != id_column]
+    described = [j for j in others if is_text[j]]
+    measured = [j for j in others if not is_text[j] and (header[j] or any(columns[j]))]
+    if not measured:
+        raise InputError(f"{path} has no column of numbers: its header is {examples(header)}.")
+    for j in measured:
+        if not header[j]:
+            raise InputError(f"Column {j + 1} of {path} has no name on line {grid.header_line}.")
+    if header[0] and all(re.fullmatch(r"-?\d+\.\d+|[012]", header[j]) for j in measured):
+        raise InputError(
+            f"{path} seems to have no header: line {grid.header_line} holds {examples(header)}."
+        )
+    return id_column, described, measured
+
+
+def _id_column(
+    header: list[str], columns: list[tuple[str, ...]], is_text: list[bool]
+) -> tuple[int, int]:
+    """The column that names the rows, and the first one that may hold data."""
+    keys = [name_key(name) for name in header]
+    if keys[:2] == ["fid", "iid"]:
+        return 1, 6 if header[:6] == _PLINK_RAW_COLUMNS else 2
+    if is_text[0] or keys[0] in SAMPLE_ID_NAMES or _FEATURE_HEADING.fullmatch(keys[0]):
+        return 0, 1
+    row_numbers = [tuple(map(str, range(first, first + len(columns[0])))) for first in (0, 1)]
+    if not header[0]:
+        has_names_next = len(header) > 1 and (is_text[1] or keys[1] in SAMPLE_ID_NAMES)
+        return (1, 2) if columns[0] in row_numbers and has_names_next else (0, 1)
+    if keys[-1] in SAMPLE_ID_NAMES or (is_text[-1] and _FEATURE_HEADING.fullmatch(keys[-1])):
+        return len(header) - 1, 0
+    return 0, 1
+
+
+def _is_text(cells: tuple[str, ...]) -> bool:
+    """A stray word among numbers is a mistake to report, and does not make a column text."""
+    filled = [cell for cell in cells if cell]
+    if all(map(is_value, filled[:3])) and all(map(is_value, filled[-3:])):
+        return False
+    return sum(map(is_value, filled)) < len(filled) / 2
+
+
+def _orientation(
+    down: pd.Index, across: pd.Index, samples: Iterable[object] | None, path: Path
+) -> str:
+    if samples is None:
+        corner = name_key(down.name or "")
+        if _FEATURE_HEADING.fullmatch(corner):
+            return "columns"
+        if corner == "id" or corner not in SAMPLE_ID_NAMES:
+            warn(
+                f"The rows of {path} ({examples(down)}) are taken for the samples. "
+                "To be sure, give samples or samples_in."
+            )
+        return "rows"
+    known = as_labels(samples)
+    in_rows, in_columns = (known.isin(labels).sum() for labels in (down, across))
+    if not in_rows and not in_columns:
+        raise InputError(
+            f"None of the samples ({examples(known)}) is in {path}: its rows are "
+            f"{examples(down)}, and its columns {examples(across)}."
+        )
+    if 2 * min(in_rows, in_columns) > max(in_rows, in_columns):
+        raise InputError(
+            f"The sample IDs match {in_rows:,} rows and {in_columns:,} columns of {path}. "
+            "Say where the samples are: samples_in='rows' or samples_in='columns'."
+        )
+    return "rows" if in_rows > in_columns else "columns"
+
+
+def _check_names(obs: pd.DataFrame, var: pd.DataFrame, path: Path) -> None:
+    if len(obs.columns):
+        warn(
+            f"{path} has columns of text ({examples(obs.columns)}), which go to .obs. "
+            "Every column of numbers is taken for a feature."
+        )
+    if dates := [name for name in var.index if _DATE.fullmatch(name)]:
+        warn(f"A spreadsheet seems to have turned genes in {path} into dates: {examples(dates)}.")

@@ -1,0 +1,169 @@
+"""Annotated variant sets: regenie's set list, annotations and masks, and SAIGE's group files."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from sys import intern
+from typing import NamedTuple
+
+from genetests._utils import InputError, examples, suggestion, warn
+from genetests.io.sets._sets import FeatureSets, add_set
+from genetests.io.text import PathLike, existing_file, is_number, read_fields
+
+Masks = dict[str, set[str]]
+
+_SAIGE_ROWS = ("var", "anno", "weight")
+
+
+class _Annotated(NamedTuple):
+    variant: str
+    annotation: str = "NULL"  # regenie's category for variants without one
+    weight: float | None = None
+    domain: str | None = None
+
+
+def read_masks(masks: PathLike | Mapping[str, Iterable[str]], encoding: str | None) -> Masks:
+    if isinstance(masks, Mapping):
+        return {name: {of} if isinstance(of, str) else set(of) for name, of in masks.items()}
+    if isinstance(masks, str) and not re.search(r"[/\\]", masks) and not Path(masks).is_file():
+        names = [name.strip() for name in masks.split(",")]
+        return {name: set(re.split(r"\s*[;:]\s*", name)) for name in names if name}
+    path, found = existing_file(masks), {}
+    for number, (name, *rest) in read_fields(path, encoding):
+        if not rest or name in found:
+            raise InputError(
+                f"Line {number} of {path} should hold a new mask's name and then its "
+                "annotations, with commas between them."
+            )
+        found[name] = set(",".join(rest).split(",")) - {""}
+    if not found:
+        raise InputError(f"{path} holds no masks.")
+    return found
+
+
+def read_regenie(
+    path: Path, annotations: PathLike | None, masks: Masks | None, encoding: str | None
+) -> FeatureSets:
+    if (annotations is None) != (masks is None):
+        raise InputError("regenie's annotations and masks go together: give both, or neither.")
+    listed = FeatureSets()
+    for number, fields in read_fields(path, encoding):
+        if len(fields) < 4 or not is_number(fields[2]):
+            raise InputError(
+                f"Line {number} of {path} should hold a set's name, chromosome, position and "
+                f"variants, but has {examples(fields, 4)}."
+            )
+        add_set(listed, fields[0], list(filter(None, ",".join(fields[3:]).split(","))), path)
+    if annotations is None:
+        return listed
+    file = existing_file(annotations)
+    known = _read_annotations(file, encoding)
+    pairs = [(gene, variant) for gene, variants in listed.items() for variant in variants]
+    if known.keys().isdisjoint(pairs):
+        raise InputError(
+            f"{file} annotates no variant of {path}: it has {examples(map(' '.join, known))}, "
+            f"where the set list has {examples(map(' '.join, pairs))}."
+        )
+    genes = {
+        gene: [known.get((gene, variant)) or _Annotated(variant) for variant in variants]
+        for gene, variants in listed.items()
+    }
+    return _apply_masks(genes, masks, file)
+
+
+def _read_annotations(path: Path, encoding: str | None) -> dict[tuple[str, str], _Annotated]:
+    """Variant, gene, perhaps a domain, the annotation, and perhaps a weight."""
+    known: dict[tuple[str, str], _Annotated] = {}
+    for number, fields in read_fields(path, encoding):
+        weight = None
+        if len(fields) > 3 and is_number(fields[-1]):
+            weight = _weight(fields.pop(), number, path)
+        if len(fields) not in (3, 4):
+            raise InputError(
+                f"Line {number} of {path} should hold a variant, its gene and its annotation, "
+                f"but has {examples(fields, 5)}."
+            )
+        variant, gene = fields[0], intern(fields[1])
+        entry = _Annotated(
+            variant, intern(fields[-1]), weight, fields[2] if len(fields) > 3 else None
+        )
+        if known.setdefault((gene, variant), entry) != entry:
+            raise InputError(
+                f"Line {number} of {path} annotates {variant} in {gene} a second time."
+            )
+    if not known:
+        raise InputError(f"{path} holds no annotations.")
+    return known
+
+
+def read_saige(path: Path, masks: Masks | None, encoding: str | None) -> FeatureSets:
+    rows: dict[str, dict[str, list[str]]] = {}
+    weights: dict[str, list[float]] = {}
+    for number, (gene, *values) in read_fields(path, encoding):
+        if values and values[0].casefold() in _SAIGE_ROWS:
+            found = {values[0].casefold(): values[1:]}
+        else:
+            # Before SAIGE 1.0, a gene had one line of `variant` or `variant;weight`.
+            found = {"var": [value.partition(";")[0] for value in values]}
+            if any(";" in value for value in values):
+                found["weight"] = [value.partition(";")[2] for value in values]
+        for kind, cells in found.items():
+            if rows.setdefault(gene, {}).setdefault(kind, cells) != cells:
+                raise InputError(f"Line {number} of {path} is a second {kind!r} line of {gene}.")
+        if "weight" in found:
+            weights[gene] = [_weight(text, number, path) for text in found["weight"]]
+    genes = {}
+    for gene, row in rows.items():
+        size = len(row.get("var", ()))
+        if any(len(cells) != size for cells in row.values()):
+            sizes = ", ".join(f"{len(cells)} {kind}" for kind, cells in {"var": [], **row}.items())
+            raise InputError(f"The lines of {gene} in {path} differ in length: {sizes}.")
+        columns = row.get("var", []), row.get("anno", ["NULL"] * size)
+        genes[gene] = list(map(_Annotated, *columns, weights.get(gene, [None] * size)))
+    return _apply_masks(genes, masks, path)
+
+
+def _weight(text: str, number: int, path: Path) -> float:
+    try:
+        weight = float(text)
+    except ValueError:
+        weight = math.nan
+    if not math.isfinite(weight):
+        raise InputError(f"Line {number} of {path} has the weight {text!r}: not a number.")
+    return weight
+
+
+def _apply_masks(
+    genes: dict[str, list[_Annotated]], masks: Masks | None, path: Path
+) -> FeatureSets:
+    """A set for each gene and mask, and for each domain too, unless it would be empty."""
+    if masks is None:
+        return FeatureSets({gene: _members(entries) for gene, entries in genes.items()})
+    present = {entry.annotation for entries in genes.values() for entry in entries}
+    wanted = set().union(*masks.values())
+    if absent := sorted(wanted - present - {"NULL"}):
+        message = (
+            f"The masks name {examples(absent)}, which no variant has in {path}. "
+            + suggestion(absent[0], sorted(present))
+        )
+        if not wanted & present:
+            raise InputError(message)
+        warn(message)
+    sets = FeatureSets()
+    for gene, entries in genes.items():
+        parts = {gene: entries}
+        for entry in entries:
+            if entry.domain is not None:
+                parts.setdefault(f"{gene}.{entry.domain}", []).append(entry)
+        for part, candidates in parts.items():
+            for mask, annotations in masks.items():
+                if chosen := [entry for entry in candidates if entry.annotation in annotations]:
+                    add_set(sets, f"{part}.{mask}", _members(chosen), path)
+    return sets
+
+
+def _members(entries: list[_Annotated]) -> list[str] | dict[str, float]:
+    if all(entry.weight is None for entry in entries):
+        return [entry.variant for entry in entries]
+    return {entry.variant: 1.0 if entry.weight is None else entry.weight for entry in entries}

@@ -1,0 +1,86 @@
+"""The samples of a genotype file: .fam, .psam and .sample."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from genetests._utils import Floats, InputError, warn
+from genetests.io.text import (
+    NumberedRow,
+    check_unique_samples,
+    read_lines,
+    suffix,
+    to_labels,
+    to_numbers,
+)
+
+PEDIGREE_COLUMNS = ("FID", "SID", "PAT", "MAT")
+
+
+def read_sample_file(
+    path: Path, encoding: str | None = None
+) -> tuple[list[str], list[NumberedRow]]:
+    """The column names, in PLINK 2's spelling, and the rows of a .fam, .psam or .sample file."""
+    lines = [(n, line.split()) for n, line in read_lines(path, encoding) if line[:2] != "##"]
+    if not lines:
+        raise InputError(f"{path} is empty.")
+    first = lines[0][1]
+    if first[0] in ("#FID", "#IID", "FID", "IID"):
+        header, rows = [first[0].lstrip("#"), *first[1:]], lines[1:]
+    elif suffix(path) == ".sample" or first[0] == "ID_1":
+        ids = ["FID", "IID"] if first[1:2] == ["ID_2"] else ["IID"]
+        # The second line gives the columns' types.
+        has_types = len(lines) > 1 and set(lines[1][1]) <= set("0DCPB")
+        header, rows = ids + first[len(ids) :], lines[1 + has_types :]
+    else:
+        phenotypes = [f"PHENO{number}" for number in range(1, len(first) - 4)]
+        header, rows = ["FID", "IID", "PAT", "MAT", "SEX", *phenotypes], lines
+    if "IID" not in header:
+        raise InputError(f"The header of {path} has no IID column.")
+    for number, fields in rows:
+        if len(fields) != len(header):
+            raise InputError(
+                f"Line {number} of {path} has {len(fields)} fields, not the {len(header)} of "
+                f"{' '.join(header)}."
+            )
+    return header, rows
+
+
+def sample_index(ids: Sequence[str], families: Sequence[str] | None, path: Path) -> pd.Index:
+    """The IIDs; or FID_IID, as PLINK joins them, where an IID is unique only within its family."""
+    index = pd.Index(ids, name="IID")
+    if families is not None and not index.is_unique:
+        joined = pd.Index([f"{fid}_{iid}" for fid, iid in zip(families, ids, strict=True)])
+        if joined.is_unique:
+            warn(
+                f"{path} has duplicate IIDs in different families, such as "
+                f"{index[index.duplicated()][0]!r}, so its samples are named FID_IID."
+            )
+            return joined.rename("FID_IID")
+    check_unique_samples(index, path)
+    return index
+
+
+def read_samples(path: Path) -> pd.DataFrame:
+    """The IDs, with the columns that hold sex and phenotypes."""
+    header, rows = read_sample_file(path)
+    columns = {name: [fields[j] for _, fields in rows] for j, name in enumerate(header)}
+    table = pd.DataFrame(index=sample_index(columns.pop("IID"), columns.get("FID"), path))
+    for name, cells in columns.items():
+        numbers, text = to_numbers(cells, None)
+        if name in PEDIGREE_COLUMNS:
+            table[name] = pd.Categorical(cells)
+        elif text:
+            table[name] = pd.Categorical(to_labels(cells)[0])
+        else:
+            zero_is_missing = name.upper() == "SEX" or is_case_control(numbers)
+            numbers[(numbers == -9) | ((numbers == 0) & zero_is_missing)] = np.nan
+            table[name] = numbers
+    return table
+
+
+def is_case_control(values: Floats) -> bool:
+    """PLINK writes 1 for a control, 2 for a case, and 0 or -9 where it is unknown."""
+    return {1, 2} <= set(np.unique(values[~np.isnan(values)])) <= {-9, 0, 1, 2}

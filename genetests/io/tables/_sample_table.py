@@ -1,0 +1,251 @@
+"""Sample tables: phenotypes, covariates and the like."""
+
+import re
+from collections.abc import Collection, Sequence
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from genetests._utils import Floats, InputError, check_choice, examples, suggestion, warn
+from genetests.io.tables._plink_samples import (
+    PEDIGREE_COLUMNS,
+    is_case_control,
+    read_sample_file,
+    sample_index,
+)
+from genetests.io.text import (
+    SAMPLE_ID_NAMES,
+    Grid,
+    NumberedRow,
+    PathLike,
+    check_unique_samples,
+    decimal_mark,
+    existing_file,
+    find_grid,
+    is_number,
+    is_value,
+    name_key,
+    proven_marks,
+    read_rows,
+    suffix,
+    to_labels,
+    to_numbers,
+)
+
+_CellsByColumn = dict[str, Sequence[str]]
+
+_MOSTLY_NUMBERS = 0.75
+_ZERO_PADDED_CODE = re.compile(r"0\d\d+")
+_SUSPECT_CODES = (-9, -99, -999, -9999)
+
+
+def read_table(
+    path: PathLike,
+    *,
+    id_column: str | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    plink_codes: bool | Collection[str] | None = None,
+) -> pd.DataFrame:
+    """Read a table with a row for each sample.
+
+    The separator, encoding, compression, decimal mark and header row are detected.
+
+    Parameters
+    ----------
+    path : str or path
+        Delimited text, an .xlsx workbook, or a .fam, .psam or .sample file.
+    id_column : str, optional
+        The column of sample IDs. By default `IID`, else the first column or one with a name
+        such as `sample`.
+    sep, decimal, encoding : str, optional
+        Overrule the detection. `sep=" "` stands for any run of blanks.
+    sheet : str, optional
+        The worksheet, by default the first that holds a table.
+    plink_codes : bool or list of str, optional
+        Whether, or in which columns, −9 is missing, and 0 too beside 1 (control) and 2 (case).
+        By default in tables with an `IID` column, and with an `FID` column too or blanks between
+        the cells.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by sample ID as text. Numbers are float64; labels are trimmed, and take their
+        commonest spelling where they differ only in case.
+    """
+    file = existing_file(path)
+    if decimal is not None:
+        check_choice("decimal", decimal, (".", ","))
+    if suffix(file) in (".fam", ".psam", ".sample"):
+        sep, (header, rows) = " ", read_sample_file(file, encoding)
+    else:
+        sep, found = read_rows(file, sep, encoding, sheet)
+        header, rows = _header_and_rows(find_grid(found, sep, file), sep, file)
+
+    columns = _named_columns(header, rows, file)
+    if len(columns) < 2:
+        raise InputError(f"{file} has one column, {next(iter(columns))!r}. Is sep={sep!r} right?")
+    id_name = _id_column(columns, id_column, file)
+    if unnamed := [row[0] for row, id_ in zip(rows, columns[id_name], strict=True) if not id_]:
+        warn(f"{len(unnamed)} rows of {file} have no ID and are left out: line {unnamed[0]} first.")
+        rows = [row for row, id_ in zip(rows, columns[id_name], strict=True) if id_]
+        columns = _named_columns(header, rows, file)
+    has_iid = name_key(id_name) == "iid"
+    index = _index(columns, id_name, file)
+    # PLINK reads only tables cut at blanks, so a CSV needs an FID to count as one of its own.
+    is_plink = has_iid and (sep in " \t" or any(name_key(name) == "fid" for name in columns))
+    coded = _plink_coded(plink_codes, is_plink, columns)
+
+    nearby = set() if decimal else proven_marks(chain(*(c[:1000] for c in columns.values())))
+    table = {}
+    for name, cells in columns.items():
+        where = f"Column {name!r} of {file}"
+        if has_iid and name.upper() in PEDIGREE_COLUMNS:
+            table[name] = list(cells)
+            continue
+        values = _convert(cells, decimal or decimal_mark(cells, nearby, sep, where), index, where)
+        if isinstance(values, np.ndarray) and name in coded:
+            _apply_plink_codes(values, where, announce=plink_codes is None)
+        elif isinstance(values, np.ndarray) and plink_codes is None:
+            _check_codes(values, where, has_iid)
+        table[name] = values
+    return pd.DataFrame(table, index=index)
+
+
+def _header_and_rows(grid: Grid, sep: str, path: Path) -> tuple[list[str], list[NumberedRow]]:
+    header, rows = grid.header, list(grid.rows)
+    numeric = [
+        name
+        for name, *cells in list(zip(header, *grid.preview, strict=True))[1:]
+        if any(map(is_number, cells)) and all(map(is_value, cells))
+    ]
+    names_ids = not header[0] or any(name_key(name) in SAMPLE_ID_NAMES for name in header)
+    if names_ids or not numeric or not all(map(is_value, numeric)):
+        return header, rows
+    # PLINK's phenotype and covariate files may go without a header.
+    seconds = [cells[1] for cells in grid.preview]
+    if sep in " \t" and len(header) > 2 and len(set(seconds)) == len(seconds):
+        warn(f"{path} has no header, and is read as PLINK's FID, IID, PHENO1, ...")
+        names = ["FID", "IID", *(f"PHENO{number}" for number in range(1, len(header) - 1))]
+        return names, [(grid.header_line, header), *rows]
+    raise InputError(
+        f"{path} seems to have no header: line {grid.header_line} holds {examples(header, 4)}. "
+        "Add a row that names the columns, with 'sample' above the IDs."
+    )
+
+
+def _named_columns(header: list[str], rows: list[NumberedRow], path: Path) -> _CellsByColumn:
+    if not rows:
+        raise InputError(f"{path} has a header but no samples.")
+    columns: _CellsByColumn = {}
+    by_column = zip(*(cells for _, cells in rows), strict=True)
+    for position, (name, cells) in enumerate(zip(header, by_column, strict=True), 1):
+        if name in columns and cells != columns[name]:
+            raise InputError(f"{path} has two different columns named {name!r}.")
+        if name or any(cells):
+            columns[name or f"column {position}"] = cells
+    return columns
+
+
+def _id_column(columns: _CellsByColumn, wanted: str | None, path: Path) -> str:
+    if wanted is not None:
+        if wanted not in columns:
+            raise InputError(f"{path} has no column {wanted!r}. {suggestion(wanted, columns)}")
+        return wanted
+    first = next(iter(columns))
+    named = [name for name in columns if name_key(name) in SAMPLE_ID_NAMES and any(columns[name])]
+    for name in named:
+        if name_key(name) == "iid":
+            return name
+    ids = [id_ for id_ in columns[first] if id_]
+    is_distinct_text = len(set(ids)) == len(ids) and not all(map(is_value, ids))
+    if not ids and not named:
+        raise InputError(f"The first column of {path} is empty. Name the IDs with id_column.")
+    if not named or first in named or is_distinct_text:
+        return first
+    # The first column holds row numbers or data.
+    chosen = max(named, key=lambda name: len(set(columns[name])))
+    return chosen if len(set(columns[chosen])) >= len(set(ids)) else first
+
+
+def _index(columns: _CellsByColumn, id_name: str, path: Path) -> pd.Index:
+    """Take the IDs out of `columns`."""
+    ids = columns.pop(id_name)
+    # IDs that passed through a float: pandas writes 1005.0, and R writes 1e+05.
+    if all(re.fullmatch(r"\d+(\.0)?|\d(\.\d+)?e\+\d\d", id_) for id_ in ids):
+        ids = [f"{float(id_):.0f}" if "e" in id_ else id_.removesuffix(".0") for id_ in ids]
+    families = next((cells for name, cells in columns.items() if name_key(name) == "fid"), None)
+    if name_key(id_name) == "iid":
+        return sample_index(ids, families, path)
+    index = pd.Index(ids, name=None if id_name == "column 1" else id_name)
+    check_unique_samples(index, f"Column {id_name!r} of {path}")
+    return index
+
+
+def _plink_coded(
+    choice: bool | Collection[str] | None, is_plink: bool, columns: _CellsByColumn
+) -> set[str]:
+    if choice is None or isinstance(choice, bool):
+        return set(columns) if (is_plink if choice is None else choice) else set()
+    names = [choice] if isinstance(choice, str) else list(choice)
+    for name in names:
+        if name not in columns:
+            raise InputError(f"plink_codes names no column {name!r}. {suggestion(name, columns)}")
+    return set(names)
+
+
+def _convert(cells: Sequence[str], decimal: str | None, ids: pd.Index, where: str) -> Any:
+    """Floats if every cell allows it, else a list of labels."""
+    numbers, text = to_numbers(cells, decimal)
+    n_numbers = np.count_nonzero(~np.isnan(numbers))
+    if not text and not any(map(_ZERO_PADDED_CODE.fullmatch, cells)):
+        return numbers
+    labels, replaced = to_labels(cells)
+    if {label.casefold() for label in labels if label is not None} <= {"true", "false"}:
+        return np.array([np.nan if x is None else x.casefold() == "true" for x in labels], float)
+    if text and n_numbers >= _MOSTLY_NUMBERS * (n_numbers + len(text)):
+        warn(
+            f"{where} is mostly numbers, but is read as text because sample {ids[text[0]]!r} has "
+            f"{cells[text[0]]!r}. Correct such cells, or write NA."
+        )
+    if replaced:
+        cell, label = next(iter(replaced.items()))
+        warn(f"{where} spells a label in several ways: {cell!r} is read as {label!r}.")
+    return [np.nan if label is None else label for label in labels]
+
+
+def _apply_plink_codes(values: Floats, where: str, announce: bool) -> None:
+    if is_case_control(values) and (zeros := values == 0).any():
+        values[zeros] = np.nan
+        if announce:
+            warn(
+                f"{where} is read as PLINK codes it: 1 is a control, 2 a case and 0 missing "
+                f"({zeros.sum():,} samples). If 0 is a real value, use plink_codes=False."
+            )
+    nines = values == -9
+    if announce and nines.any() and np.any((np.abs(values + 9) <= 1) & ~nines):
+        warn(
+            f"{where} has -9 among similar values, and it is read as missing, as in PLINK. "
+            "If it is a real value, use plink_codes=False."
+        )
+    values[nines] = np.nan
+
+
+def _check_codes(values: Floats, where: str, has_iid: bool) -> None:
+    """Outside PLINK's tables, -9 is missing only where nothing else can be meant."""
+    present = np.unique(values[~np.isnan(values)])
+    if has_iid and present.tolist() == [0, 1, 2]:
+        warn(f"{where} has 0, 1 and 2, read as numbers. If 0 means missing, use plink_codes=True.")
+    if len(present) < 2 or present[0] not in _SUSPECT_CODES or present[1] < present[0] / 2:
+        return
+    if present[0] == -9 and (has_iid or set(present[1:]) <= {0, 1, 2}):
+        warn(f"{where} has -9 far from its other values, and it is read as missing.")
+        _apply_plink_codes(values, where, announce=True)
+    else:
+        way_out = "use plink_codes=True" if present[0] == -9 else "write NA"
+        warn(f"{where} has {present[0]:g}, read as a number. If it means missing, {way_out}.")

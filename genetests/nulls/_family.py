@@ -1,0 +1,52 @@
+"""A family declares which outcomes it takes, how it is fitted and what its residuals are like."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import pandas as pd
+
+from genetests._study import Design, Kinship, Study, build_design
+from genetests._utils import InputError, single_threaded_blas
+from genetests.nulls._null_model import NullModel
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """All that the choice of a null knows of a family. The defaults suit a GLM of counts."""
+
+    are_normal: bool = False  # of unknown variance; all others are discrete or skewed
+    are_binary: bool = False  # each is y − μ for a y of 0 or 1
+    are_by_class: bool = False  # a sample has one for each class
+    are_independent: bool = True  # each depends on its own sample's outcome alone
+    may_be_overdispersed: bool = False  # the outcome can vary more than the family allows
+
+
+class Family(ABC):
+    name: ClassVar[str]
+    residuals: ClassVar[Residuals]
+    n_columns: ClassVar[int] = 1  # of the outcome
+    takes_strata: ClassVar[bool] = False  # each stratum then has a baseline of its own
+
+    def is_default_for(self, column: pd.Series) -> bool:
+        """Whether "auto" means this family, for an outcome of `n_columns` that starts so."""
+        return False
+
+    def classes(self, outcome: pd.DataFrame) -> pd.Index | None:
+        """The labels of a categorical outcome, in the order of their codes."""
+        return None
+
+    def fit(self, study: Study) -> NullModel:
+        strata = study.strata if self.takes_strata else None
+        design = build_design(study.covariates, study.formula, strata)
+        if study.kinship is not None:
+            return self._fit_related(study, design, study.kinship)
+        with single_threaded_blas():
+            return self._fit(study, design)
+
+    @abstractmethod
+    def _fit(self, study: Study, design: Design) -> NullModel:
+        """Check the outcome and fit it. Import statsmodels here: it is slow to load."""
+
+    def _fit_related(self, study: Study, design: Design, kinship: Kinship) -> NullModel:
+        raise InputError(f"kinship needs a Gaussian or binomial outcome, not a {self.name} one.")

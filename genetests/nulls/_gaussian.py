@@ -1,0 +1,53 @@
+"""The linear model, and with kinship the linear mixed model."""
+
+import numpy as np
+import pandas as pd
+
+from genetests._study import Design, Kinship, Study, levels_of, numbers_of
+from genetests._utils import InputError, examples
+from genetests.nulls._block_diagonal import split_into_pedigrees
+from genetests.nulls._family import Family, Residuals
+from genetests.nulls._mixed import fit_reml
+from genetests.nulls._null_model import DiagonalWhitener, NullModel, project_out
+
+
+class GaussianFamily(Family):
+    name = "gaussian"
+    residuals = Residuals(are_normal=True)
+
+    def is_default_for(self, column: pd.Series) -> bool:
+        if column.dtype.kind not in "iuf" or len(values := column.unique()) == 2:
+            return False
+        if len(values) <= 4 and set(values) - {0, 1, 2} == {-9}:
+            raise InputError(
+                f"The outcome {column.name!r} looks like case-control codes with -9 for missing. "
+                "Replace the missing codes by NaN, or pass family='gaussian' if -9 is a value."
+            )
+        return True
+
+    def _fit(self, study: Study, design: Design) -> NullModel:
+        from statsmodels.regression.linear_model import OLS
+
+        if study.y.dtype.kind not in "biuf" and study.y.nunique() == 2:
+            y = levels_of(study.y)[0].astype(np.float64)
+        else:
+            y = numbers_of(study.y, self.name)
+        centered = y - study.offset - np.mean(y - study.offset)
+        fitted = OLS(centered, design.values.T, hasconst=True).fit(method="qr")
+        basis, residuals = project_out(design.values, fitted.resid)
+        if residuals @ residuals <= 1e-20 * (centered @ centered):
+            raise InputError(
+                f"The covariates ({examples(design.names[1:], 8)}) and offset determine the "
+                "outcome exactly, so nothing is left to test. Is the outcome among them?"
+            )
+        dispersion = float(residuals @ residuals) / (len(y) - len(basis))
+        whiten = DiagonalWhitener(np.ones(len(y)))
+        return NullModel(design, whiten, residuals, residuals, basis, dispersion, y - residuals)
+
+    def _fit_related(self, study: Study, design: Design, kinship: Kinship) -> NullModel:
+        pedigrees, unrelated = split_into_pedigrees(kinship), self._fit(study, design)
+        weights = np.ones(len(study.rows))
+        return fit_reml(unrelated.residuals, weights, pedigrees, unrelated, fits_dispersion=True)
+
+
+FAMILY = GaussianFamily()

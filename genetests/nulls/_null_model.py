@@ -1,0 +1,81 @@
+"""What every fitted null model offers.
+
+Every one reduces to the same shape. It has a linear map T from features to a space in which its
+standardized residuals e are, asymptotically, independent with variance φ. With P the projection
+off T(covariates), the score of features Z is W'e for W = P·T(Z), and its covariance is φ·W'W.
+
+Matrices here hold one feature or covariate in each row, so that its samples are contiguous.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from genetests._study import Design
+from genetests._utils import Floats
+
+
+@dataclass(frozen=True)
+class DiagonalWhitener:
+    """T for independent samples: the roots of the GLM weights."""
+
+    root_weights: Floats
+
+    def __call__(self, features: Floats, /) -> Floats:
+        return features * self.root_weights
+
+
+@dataclass(frozen=True, eq=False)
+class NullModel:
+    design: Design
+    whiten: Callable[[Floats], Floats]  # T, from features × samples to features × coordinates
+    residuals: Floats  # r: a feature z has the score z'r. Samples × classes if there are classes
+    standardized: Floats  # e, with the covariates projected out
+    basis: Floats  # orthonormal rows that span T(covariates)
+    dispersion: float = 1.0  # φ
+    mean: Floats | None = None  # of each outcome, where the family fits one
+    variance_components: tuple[float, float] | None = None  # of the random effect, and residual
+
+    @classmethod
+    def of_glm(cls, design: Design, mean: Floats, residuals: Floats, root_weights: Floats) -> Self:
+        """For independent samples, whose residuals r have the SDs `root_weights`."""
+        basis, standardized = project_out(design.values * root_weights, residuals / root_weights)
+        whiten = DiagonalWhitener(root_weights)
+        return cls(design, whiten, residuals, standardized, basis, mean=mean)
+
+    @property
+    def df(self) -> int:
+        """The dimension of the space in which e lies."""
+        return self.basis.shape[1] - self.basis.shape[0]
+
+    @property
+    def n_classes(self) -> int:
+        """How many scores each feature has."""
+        return self.residuals.size // len(self.residuals)
+
+    @cached_property
+    def binary_variance(self) -> float:
+        """The mean of μ(1 − μ)."""
+        assert self.mean is not None
+        return float(np.mean(self.mean * (1.0 - self.mean)))
+
+    def without_covariates(self, z: Floats) -> Floats:
+        """Z̃, from samples × features."""
+        z = z - z[0]  # exact, so that a large offset costs no digits
+        z -= self.design.values.T @ (self._regression @ z)
+        return z
+
+    @cached_property
+    def _regression(self) -> Floats:
+        """(X'VX)⁻¹X'V, with V = I for the models that have no weight for each sample."""
+        root = self.whiten.root_weights if isinstance(self.whiten, DiagonalWhitener) else 1.0
+        return np.linalg.pinv((self.design.values * root).T) * root
+
+
+def project_out(whitened_design: Floats, standardized: Floats) -> tuple[Floats, Floats]:
+    """An orthonormal basis of the design's rows, and what is left of e beside it."""
+    basis = np.ascontiguousarray(np.linalg.qr(whitened_design.T)[0].T)
+    return basis, standardized - (basis @ standardized) @ basis

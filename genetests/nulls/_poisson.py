@@ -1,0 +1,26 @@
+"""Log-linear regression of counts."""
+
+import numpy as np
+
+from genetests._study import Design, Study, nonnegative_numbers_of
+from genetests._utils import Floats
+from genetests.nulls._family import Family, Residuals
+from genetests.nulls._glm import fit_glm, positive_root
+from genetests.nulls._null_model import NullModel
+
+
+class PoissonFamily(Family):
+    name = "poisson"
+    residuals = Residuals(may_be_overdispersed=True)
+
+    def _fit(self, study: Study, design: Design) -> NullModel:
+        counts = nonnegative_numbers_of(study.y, self.name)
+        return fit_glm(counts, design, study.offset, _mean_and_sd, "Poisson")
+
+
+def _mean_and_sd(predictor: Floats) -> tuple[Floats, Floats]:
+    mean = np.exp(predictor)
+    return mean, positive_root(mean)
+
+
+FAMILY = PoissonFamily()

@@ -1,0 +1,83 @@
+"""The base of every event, and the hooks by which the methods reach it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from genetests._utils import Bools, Floats
+from genetests.tails._domain import Domain, batches
+from genetests.tails._estimate import TailEstimate
+
+
+class Constraint(ABC):
+    """An event, together with the null distribution under which it is measured."""
+
+    def _exact_log_probability(self) -> float | None:
+        """The natural logarithm by a deterministic method, or None where there is none."""
+        return None
+
+    @abstractmethod
+    def _count_hits(self, n: int, rng: np.random.Generator) -> int:
+        """How many of `n` independent draws from the null fall in the event."""
+
+
+class DiscreteConstraint(Constraint):
+    """An event on permutations or binary outcomes, which brings its own moves and proposals."""
+
+    @abstractmethod
+    def _sample(self, rng: np.random.Generator, rtol: float | None) -> TailEstimate:
+        """Estimate the probability; `rtol=None` asks for the event's default precision."""
+
+
+class Distribution(Protocol):
+    """The distribution of a random vector Y."""
+
+    @property
+    def dimension(self) -> int: ...
+
+    def draw(self, n: int, rng: np.random.Generator) -> Floats: ...
+
+    def same_as(self, other: object) -> bool: ...
+
+
+class VectorConstraint(Constraint):
+    """An event on a random vector Y."""
+
+    @property
+    @abstractmethod
+    def _null(self) -> Distribution: ...
+
+    @abstractmethod
+    def _contains(self, y: Floats) -> Bools:
+        """Which rows of `y` are in the event."""
+
+    _parts_may_overlap = True
+
+    @property
+    @abstractmethod
+    def _parts(self) -> "Sequence[SimpleConstraint]":
+        """The events whose union this is."""
+
+    def _count_hits(self, n: int, rng: np.random.Generator) -> int:
+        null = self._null
+        return sum(
+            int(np.count_nonzero(self._contains(null.draw(size, rng))))
+            for size in batches(n, null.dimension)
+        )
+
+
+class SimpleConstraint(VectorConstraint):
+    """An event that one chain can explore."""
+
+    @property
+    def _parts(self) -> "Sequence[SimpleConstraint]":
+        return (self,)
+
+    @abstractmethod
+    def _domain(self, expand: bool = False) -> Domain | bool:
+        """The event as the samplers see it; True if it is certain, False if impossible.
+
+        With `expand`, a term of a few degrees of freedom is given as so many coordinates.
+        """

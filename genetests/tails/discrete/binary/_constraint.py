@@ -1,0 +1,104 @@
+"""Events under independent binary outcomes with fitted means."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.special import gammaln, xlog1py, xlogy
+
+from genetests._utils import Floats, Ints, jit
+from genetests.tails.discrete._base import ScoreConstraint, add_logarithm
+from genetests.tails.discrete._chains import Problem
+from genetests.tails.discrete._cumulants import likely_directions, observed_event
+from genetests.tails.discrete._event import ScoreEvent, contains
+from genetests.tails.discrete.binary._flips import Flips
+from genetests.tails.discrete.binary._outcomes import BinaryOutcomes, BinaryScore, Groups
+
+_MOST_GROUPS = 30  # more have too many outcomes to enumerate
+
+
+class BernoulliConstraint(ScoreConstraint):
+    """With u = Z̃'(y − μ), (1 − ρ)‖u‖² + ρ(Σu)² is at least as observed; for several ρ, SKAT-O.
+
+    `z` holds the columns before the covariates are projected out. The cost follows its rows that
+    are not zero.
+    """
+
+    def __init__(
+        self,
+        outcomes: BinaryOutcomes,
+        z: Floats | sparse.csc_array,
+        rho: ArrayLike = 0.0,
+    ) -> None:
+        linear = np.ones(z.shape[1])
+        if z.shape[1] > z.shape[0]:
+            z = z if isinstance(z, np.ndarray) else z.toarray()
+            rotation = np.linalg.qr(z.T)[0]
+            z, linear = z @ rotation, linear @ rotation
+        self._score = BinaryScore.of(outcomes, z)
+        self._units = self._score.units()
+        self._event = observed_event(
+            self._units.cumulants, self._score.observed, np.array(rho, float, ndmin=1), linear
+        )
+
+    @cached_property
+    def _groups(self) -> Groups | None:
+        return self._score.groups(_MOST_GROUPS)
+
+    @property
+    def _enumeration_work(self) -> float:
+        if self._groups is None:
+            return math.inf
+        return float(np.prod(self._groups.sizes + 1.0)) * (20 + self._event.linear.size)
+
+    @property
+    def _draw_work(self) -> float:
+        return (16.0 + 2.0 * self._units.chances.sum()) * (10 + self._event.linear.size / 8)
+
+    @property
+    def _log_floor(self) -> float:
+        return self._score.outcomes.log_observed
+
+    def _enumerate(self) -> float:
+        assert self._groups is not None
+        rows, means, sizes = self._groups.rows, self._groups.means, self._groups.sizes
+        # Rows are groups, and columns their numbers of cases.
+        n, mean = sizes[:, None], means[:, None]
+        x = np.minimum(np.arange(sizes.max() + 1), n)
+        log_mass = gammaln(n + 1) - gammaln(x + 1) - gammaln(n - x + 1)
+        log_mass += xlogy(x, mean) + xlog1py(n - x, -mean)
+        return _log_sum(rows, sizes, log_mass, -((sizes * means) @ rows), self._event)
+
+    def _draw_scores(self, count: int, rng: np.random.Generator) -> Floats:
+        return self._units.draw(np.empty((count, 0), np.int32), 0, rng)[0]
+
+    def _tail_problem(self) -> Problem:
+        seeds = likely_directions(self._units.cumulants, self._event)
+        walk = Flips(self._units, self._event)
+        return Problem(walk, self._event, self._score.observed, seeds, -math.inf)
+
+
+@jit
+def _log_sum(
+    rows: Floats, sizes: Ints, log_mass: Floats, offset: Floats, event: ScoreEvent
+) -> float:
+    """Sum over every group's number of cases, counting like an odometer."""
+    (groups, k), pieces, linear = rows.shape, event.pieces, event.linear
+    cases, log_before = np.zeros(groups, np.int64), np.zeros(groups + 1)
+    scores, top, total, turned = np.empty((groups + 1, k)), -math.inf, 0.0, 0
+    for j in range(k):
+        scores[0, j] = offset[j]
+    while turned >= 0:
+        for g in range(turned, groups):
+            log_before[g + 1] = log_before[g] + log_mass[g, cases[g]]
+            for j in range(k):
+                scores[g + 1, j] = scores[g, j] + cases[g] * rows[g, j]
+        if log_before[groups] > top - 60.0 and contains(pieces, linear, scores[groups]):
+            top, total = add_logarithm(top, total, float(log_before[groups]))
+        turned = groups - 1
+        while turned >= 0 and cases[turned] == sizes[turned]:
+            cases[turned], turned = 0, turned - 1
+        cases[turned] += 1
+    return top + math.log(total)

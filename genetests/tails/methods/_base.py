@@ -1,0 +1,83 @@
+"""The base of the methods, and the driver that the two cross-entropy methods share."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from genetests.tails._domain import Domain, NoProposalError, Proposal
+from genetests.tails._estimate import TailEstimate, make_estimate
+from genetests.tails.constraints import Constraint, DiscreteConstraint, VectorConstraint
+from genetests.tails.methods._importance import ImportanceSample, PartSample
+
+DEFAULT_RTOL = 0.01
+PROPOSALS = ("auto", "gaussian")
+
+
+class Method(ABC):
+    """A way to find the probability of an event."""
+
+    _name: ClassVar[str]
+
+    @abstractmethod
+    def _estimate(self, constraint: Constraint, rng: np.random.Generator) -> TailEstimate:
+        """The estimate. It never warns: a doubt is in `converged` and the diagnostics."""
+
+
+class Fit(NamedTuple):
+    """What step A hands to step B."""
+
+    proposal: Proposal
+    sampler: str
+    n: int
+    ess: float
+    doubt: str = ""
+
+
+class TwoStepMethod(Method):
+    """A: fit a proposal to each part of the event. B: sample from them."""
+
+    proposal: str
+    n_importance: int | None
+    rtol: float
+
+    @abstractmethod
+    def _fit(self, domain: Domain, rng: np.random.Generator) -> Fit: ...
+
+    def _estimate(self, constraint: Constraint, rng: np.random.Generator) -> TailEstimate:
+        chosen_rtol = None if self.rtol == DEFAULT_RTOL else self.rtol
+        if isinstance(constraint, DiscreteConstraint):
+            return constraint._sample(rng, chosen_rtol)
+        assert isinstance(constraint, VectorConstraint)
+        found = [(part, part._domain(self.proposal == "gaussian")) for part in constraint._parts]
+        if any(domain is True for _, domain in found):
+            return make_estimate(0.0, 0.0, self._name)
+        parts = [part for part, domain in found if domain]
+        domains = [domain for _, domain in found if isinstance(domain, Domain)]
+        if not domains:
+            return make_estimate(-math.inf, 0.0, self._name)
+        try:
+            fits = [self._fit(domain, rng) for domain in domains]
+        except NoProposalError as error:
+            log_bound = error.log_bound if len(domains) == 1 else math.nan
+            return make_estimate(log_bound, math.nan, self._name, str(error))
+
+        rivals = parts if constraint._parts_may_overlap else []
+        samples = [
+            PartSample(domain, fit.proposal, rivals[:position] + rivals[position + 1 :])
+            for position, (domain, fit) in enumerate(zip(domains, fits, strict=True))
+        ]
+        sample = ImportanceSample(samples, rng)
+        if self.n_importance is None:
+            sample.draw_until(self.rtol)
+        else:
+            sample.draw_exactly(self.n_importance)
+        diagnostics: dict[str, Any] = {
+            "sampler": ", ".join(dict.fromkeys(fit.sampler for fit in fits)),
+            "n_mcmc": sum(fit.n for fit in fits),
+            "chain_ess": min(fit.ess for fit in fits),
+        }
+        doubt = next((fit.doubt for fit in fits if fit.doubt), "")
+        rtol = self.rtol if self.n_importance is None else chosen_rtol
+        return sample.estimate(self._name, rtol, diagnostics, doubt)
