@@ -29,9 +29,14 @@ def cauchy_combination(log10_pvalues: ArrayLike, weights: ArrayLike | None = Non
     float
         The log₁₀ of the combined p-value, or NaN if there was none to combine.
 
+    References
+    ----------
+    Liu and Xie (2020). Journal of the American Statistical Association 115, 393–402.
+
     Examples
     --------
-    >>> round(cauchy_combination([-400.0, -0.3]), 3)
+    >>> import genetests as gt
+    >>> round(gt.cauchy_combination([-400.0, -0.3]), 3)
     -399.699
     """
     log_p = np.asarray(log10_pvalues, dtype=np.float64) * _LN10

@@ -36,6 +36,12 @@ def kinship_matrix(
     -------
     DataFrame
         Labeled by sample ID on both axes, ready for ``fit(..., kinship=)``.
+
+    Examples
+    --------
+    >>> import genetests as gt
+    >>> gt.kinship_matrix([[0], [1], [2]]).to_numpy()[0].tolist()
+    [1.0, 0.0, -1.0]
     """
     check_number("min_maf", min_maf, lambda x: 0 <= x <= 0.5, "from 0 to 0.5")
     matrix = as_matrix(genotypes)

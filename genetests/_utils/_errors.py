@@ -10,11 +10,26 @@ from types import ModuleType
 
 
 class InputError(ValueError):
-    """Data or options that cannot be used. The message names the cause."""
+    """Data or options that cannot be used. The message names the cause.
+
+    Examples
+    --------
+    >>> import genetests as gt
+    >>> gt.BruteForce(n=0)
+    Traceback (most recent call last):
+    InputError: n=0 must be a whole number of at least 1.
+    """
 
 
 class GenetestsWarning(UserWarning):
-    """Something was left out, or a result is in doubt."""
+    """Something was left out, or a result is in doubt.
+
+    Examples
+    --------
+    >>> import genetests as gt
+    >>> import warnings
+    >>> warnings.simplefilter("error", gt.GenetestsWarning)  # stop at the first one
+    """
 
 
 class Untestable(Exception):

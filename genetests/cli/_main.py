@@ -23,6 +23,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     ----------
     argv
         The arguments after `genetests`; by default those of the process.
+
+    Examples
+    --------
+    >>> from genetests.cli import main
+    >>> main(["--version"])
+    genetests ...
+    0
     """
     options: Options = {}
     try:

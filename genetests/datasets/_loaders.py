@@ -23,6 +23,12 @@ def leukemia() -> AnnData:
     AnnData
         128 patients × 8,466 genes, on the log2 scale. `.obs` holds `sex`, `age`, `lineage`
         (B or T), `stage`, `subtype`, `relapse` and `days_in_remission`, with gaps.
+
+    Examples
+    --------
+    >>> import genetests as gt
+    >>> gt.datasets.leukemia().shape
+    (128, 8466)
     """
     with gzip.open(_DATA / "expression.csv.gz", "rt", encoding="ascii") as file:
         genes = file.readline().strip().split(",")[1:]
@@ -45,5 +51,11 @@ def gene_ontology() -> FeatureSets:
     -------
     FeatureSets
         A dict from accession to gene symbols. Its `descriptions` maps accession to term.
+
+    Examples
+    --------
+    >>> import genetests as gt
+    >>> gt.datasets.gene_ontology()
+    <FeatureSets: 10,170 sets>
     """
     return read_sets(_DATA / "go.gmt.gz")

@@ -16,8 +16,8 @@ class GlobalTest(SetTest):
     Parameters
     ----------
     family
-        "auto", "gaussian", "binomial", "poisson", "multinomial" or "cox". "auto" takes two values
-        as binomial, more labels as multinomial, a pair as Cox and anything else as Gaussian.
+        "auto" takes two values as "binomial", more labels as "multinomial", a pair as "cox" and
+        anything else as "gaussian". The manual lists the others, such as "poisson" for counts.
     kernel
         "linear", "polynomial", "gaussian", "ibs", or a function from a set's weighted columns
         (samples × features) to a samples × samples matrix.
@@ -56,6 +56,18 @@ class GlobalTest(SetTest):
     family_ : str
     variance_components_ : tuple or None
         With `kinship`, the variance of the random effect and the residual variance.
+
+    References
+    ----------
+    - Goeman, van de Geer, de Kort and van Houwelingen (2004). Bioinformatics 20, 93–99.
+    - Goeman, van Houwelingen and Finos (2011). Biometrika 98, 381–390.
+
+    Examples
+    --------
+    >>> import genetests as gt
+    >>> test = gt.GlobalTest().fit(gt.datasets.leukemia(), "age", sets={"CD3": ["CD3D", "CD3E"]})
+    >>> test.summary()["pvalue"].round(2).item()
+    0.14
     """
 
     directional: bool = False

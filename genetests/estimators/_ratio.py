@@ -59,7 +59,18 @@ class RatioTest(BaseTest):
     report_ : str
         The samples that were matched and left out.
     n_samples_ : int
-    reference_ : the label of the reference group, or "rest"
+    reference_ : label or "rest"
+
+    References
+    ----------
+    - Shi et al. (2019). Bioinformatics 35, 2441–2448.
+    - Fieller (1954). Journal of the Royal Statistical Society B 16, 175–185.
+
+    Examples
+    --------
+    >>> import genetests as gt
+    >>> gt.RatioTest().fit(gt.datasets.leukemia(), "lineage").summary(top=1).index.item()
+    'CD3D'
     """
 
     alternative: str = "two-sided"

@@ -39,6 +39,18 @@ class SKAT(SetTest):
         As for `GlobalTest`.
     method, screen, correction, random_state, n_jobs, progress
         As for `GlobalTest`, whose attributes it has too.
+
+    References
+    ----------
+    - Wu et al. (2011). American Journal of Human Genetics 89, 82–93.
+    - Lee, Wu and Lin (2012). Biostatistics 13, 762–775.
+
+    Examples
+    --------
+    >>> import genetests as gt
+    >>> mice = gt.io.read_genotypes("datasets/mice/mouse_hs1940.bed")
+    >>> gt.SKAT().fit(mice, "PHENO1", sets={"a": mice.features[:20]}).results_["null"].item()
+    'asymptotic'
     """
 
     weights: str | tuple[float, float] | pd.Series = "beta"

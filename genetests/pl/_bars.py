@@ -37,6 +37,11 @@ def top_sets(
         The number of bars.
     alpha
         A bar is grey unless its adjusted p-value is at most this.
+
+    Examples
+    --------
+    >>> import genetests as gt
+    >>> ax = gt.pl.top_sets(gt.RatioTest().fit(gt.datasets.leukemia(), "lineage"), top=8)
     """
     top = check_count("top", top, least=1)
     whole = _style.rows_with_pvalue(results, key, group)
@@ -77,6 +82,11 @@ def contributions(
         The number of bars.
     ax
         Where to draw; by default in a new figure.
+
+    Examples
+    --------
+    >>> import genetests as gt
+    >>> ax = gt.pl.contributions(gt.GlobalTest().fit(gt.datasets.leukemia(), "lineage"))
     """
     check_choice("by", by, _DIRECTIONS)
     top = check_count("top", top, least=1)

@@ -27,6 +27,11 @@ def diagnostics(
         As for `qq`; or a `TailEstimate`, whose draws and effective draws are shown.
     key, group, ax
         As for `qq`.
+
+    Examples
+    --------
+    >>> import genetests as gt
+    >>> ax = gt.pl.diagnostics(gt.tail_probability(gt.QuadraticConstraint([2.0, 1.0], 300)))
     """
     if isinstance(results, TailEstimate):
         return _draws(results, _style.prepare(ax, (6.0, 2.4)))

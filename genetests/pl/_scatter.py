@@ -35,6 +35,11 @@ def qq(
         For a ratio test of several groups, draw only this one.
     ax
         Where to draw; by default in a new figure.
+
+    Examples
+    --------
+    >>> import genetests as gt
+    >>> ax = gt.pl.qq(gt.RatioTest().fit(gt.datasets.leukemia(), "sex"))
     """
     observed = _style.depths(_style.rows_with_pvalue(results, key, group))
     ax = _style.prepare(ax, (4.4, 4.2))
@@ -73,6 +78,12 @@ def manhattan(
         The dashed line is at `alpha` over the number of tests, Bonferroni's threshold.
     n_labels
         Name the best set of up to this many peaks above the line.
+
+    Examples
+    --------
+    >>> import genetests as gt
+    >>> mice = gt.io.read_genotypes("datasets/mice/mouse_hs1940.bed")
+    >>> ax = gt.pl.manhattan(gt.SKAT().fit(mice, "PHENO1", sets=gt.io.sliding_windows(mice, 1e7)))
     """
     tested = _style.rows_with_pvalue(results, key)
     _style.require(tested, ["chromosome", "position"], "A Manhattan plot")
@@ -146,6 +157,11 @@ def volcano(
         Colour the genes whose adjusted p-value is at most this.
     n_labels
         Name up to this many of them.
+
+    Examples
+    --------
+    >>> import genetests as gt
+    >>> ax = gt.pl.volcano(gt.RatioTest().fit(gt.datasets.leukemia(), "lineage"), n_labels=5)
     """
     table = _style.rows_with_pvalue(results, key, group)
     _style.require(table, ["ratio"], "A volcano plot")

@@ -25,6 +25,12 @@ class TailEstimate:
         ``n_mcmc`` and ``n_importance`` count the draws of the two steps, ``chain_ess`` and
         ``weight_ess`` are their effective sample sizes, and ``hit_rate`` is the share of the
         second step's draws that fell in the event. What does not apply is 0 or NaN.
+
+    Examples
+    --------
+    >>> import genetests as gt
+    >>> gt.tail_probability(gt.QuadraticConstraint([1.0], q=2000.0), "exact")
+    TailEstimate(log10_pvalue=-436.04..., rel_se=0.0, method='exact', converged=True)
     """
 
     log10_pvalue: float

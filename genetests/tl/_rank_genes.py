@@ -62,8 +62,8 @@ def rank_genes_groups(
 
     Parameters
     ----------
-    groupby
-        The `.obs` column of the groups.
+    adata, groupby
+        The data, and its `.obs` column of the groups.
     groups, reference
         The groups to rank genes for, and the group to compare each with, or "rest".
     covariates, strata
@@ -76,6 +76,13 @@ def rank_genes_groups(
         As in scanpy. `n_genes` does not shorten `results`.
     **options
         The parameters of `RatioTest`.
+
+    Examples
+    --------
+    >>> import genetests as gt
+    >>> gt.tl.rank_genes_groups(adata := gt.datasets.leukemia(), "lineage", reference="B")
+    >>> adata.uns["rank_genes_groups"]["names"]["T"][0]
+    'CD3D'
     """
     estimator = make_estimator(RatioTest, options)
     if n_genes is not None:

@@ -33,8 +33,8 @@ def global_test(
 
     Parameters
     ----------
-    outcome
-        An `.obs` column, or ``(time, event)``.
+    adata, outcome
+        The data; and an `.obs` column, or ``(time, event)``.
     sets, covariates, strata, offset, kinship, layer, gene_symbols
         As for `GlobalTest.fit`.
     sample_key
@@ -42,10 +42,16 @@ def global_test(
         sample's cells are then tested. The outcome and covariates must not vary within a sample.
     use_raw
         As in scanpy, `.raw` is used by default if there is one and no layer is named.
-    copy
-        Return a copy with the results, and leave `adata` as it is.
+    key_added, copy
+        The key in `.uns`; and whether to write to a copy of `adata`, which is then returned.
     **options
         The parameters of `GlobalTest`.
+
+    Examples
+    --------
+    >>> import genetests as gt
+    >>> gt.tl.global_test(adata := gt.datasets.leukemia(), "age", sets={"CD3": ["CD3D", "CD3E"]})
+    >>> table = adata.uns["global_test"]["results"]
     """
     return _run(GlobalTest, locals())
 
@@ -69,7 +75,19 @@ def skat(
 ) -> AnnData | None:
     """Run `SKAT` on an AnnData of allele counts, and put its table in ``adata.uns[key_added]``.
 
-    The arguments are those of `global_test`, and `options` are the parameters of `SKAT`.
+    Parameters
+    ----------
+    adata, outcome, sets, covariates, strata, offset, kinship, sample_key
+        As for `global_test`.
+    layer, use_raw, gene_symbols, key_added, copy, **options
+        Likewise, and the options are the parameters of `SKAT`.
+
+    Examples
+    --------
+    >>> import genetests as gt
+    >>> import anndata, numpy as np
+    >>> adata = anndata.AnnData(np.eye(6), obs={"y": [3.0, 1.2, 0.4, 0.9, 1.1, 0.2]})
+    >>> table = gt.tl.skat(adata, "y", sets={"gene": ["0", "1"]}, copy=True).uns["skat"]["results"]
     """
     return _run(SKAT, locals())
 

@@ -42,9 +42,11 @@ def read_genotypes(
     ref_first : bool
         For BGEN, which does not record it: whether the reference allele comes first or last.
 
-    Returns
-    -------
-    Genotypes
+    Examples
+    --------
+    >>> import genetests as gt
+    >>> gt.io.read_genotypes("datasets/mice/mouse_hs1940.bed")
+    <Genotypes: 1,940 samples × 12,226 variants in mouse_hs1940.bed>
     """
     file = main_file(path).absolute()
     reader = _READERS.get(suffix(file))

@@ -33,6 +33,12 @@ class Genotypes(Matrix):
         `chromosome`, `position`, `ref` and `alt`, indexed by `features`.
     obs : DataFrame
         What the file says about the samples, such as the sex and phenotype in a .fam.
+
+    Examples
+    --------
+    >>> import genetests as gt
+    >>> gt.io.read_genotypes("datasets/mice/mouse_hs1940.bed").to_df("rs3683945").shape
+    (1940, 1)
     """
 
     _BYTES_PER_CALL: ClassVar[float] = 8  # while `_decode_carriers` is at work

@@ -29,6 +29,11 @@ class Region:
         With or without "chr".
     first, last : int
         Positions counted from 1, as in a VCF. Both belong to the region.
+
+    Examples
+    --------
+    >>> import genetests as gt
+    >>> sets = {"MHC": [gt.io.Region("chr17", 33_000_000, 38_000_000)]}
     """
 
     chromosome: str

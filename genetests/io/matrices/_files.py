@@ -67,6 +67,13 @@ def read_matrix(
     -------
     AnnData
         Samples × features. A table's columns of text go to `.var`, or to `.obs`.
+
+    Examples
+    --------
+    >>> import genetests as gt
+    >>> gt.datasets.leukemia()[:, :9].to_df().T.to_csv("genes.csv")
+    >>> gt.io.read_matrix("genes.csv", samples_in="columns").shape
+    (128, 9)
     """
     file = existing_file(path)
     if samples_in is not None:

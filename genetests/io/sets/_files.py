@@ -65,9 +65,11 @@ def read_sets(
     encoding : str, optional
         Overrules the detection.
 
-    Returns
-    -------
-    FeatureSets
+    Examples
+    --------
+    >>> import genetests as gt
+    >>> gt.io.read_sets("datasets/mice/windows.setid")
+    <FeatureSets: 549 sets>
     """
     file = existing_file(path)
     if first_bytes(file, 2) == BED_MAGIC[:2]:

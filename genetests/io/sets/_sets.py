@@ -15,6 +15,12 @@ class FeatureSets(dict[str, Any]):
     ----------
     descriptions : dict
         From a set's name to its description, where the file gives one.
+
+    Examples
+    --------
+    >>> import genetests as gt
+    >>> gt.datasets.gene_ontology().descriptions["GO:0045058"]
+    'T cell selection'
     """
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:

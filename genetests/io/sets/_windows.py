@@ -30,6 +30,12 @@ def sliding_windows(
     -------
     FeatureSets
         Named `chromosome:first-last`.
+
+    Examples
+    --------
+    >>> import genetests as gt
+    >>> gt.io.sliding_windows(gt.io.read_genotypes("datasets/mice/mouse_hs1940.bed"), 1_000_000)
+    <FeatureSets: 2,308 sets>
     """
     if not isinstance(genotypes, Genotypes):
         raise InputError(

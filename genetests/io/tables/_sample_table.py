@@ -77,6 +77,12 @@ def read_table(
     DataFrame
         Indexed by sample ID as text. Numbers are float64; labels are trimmed, and take their
         commonest spelling where they differ only in case.
+
+    Examples
+    --------
+    >>> import genetests as gt
+    >>> list(gt.io.read_table("datasets/mice/phenotypes.csv"))
+    ['sex', 'cd8', 'cd8_high', 'mch']
     """
     file = existing_file(path)
     if decimal is not None:

@@ -27,6 +27,16 @@ class BruteForce(Method):
         Draws.
     add_one
         Report (hits + 1)/(n + 1), which is a valid p-value at any `n`.
+
+    References
+    ----------
+    Phipson and Smyth (2010). Statistical Applications in Genetics and Molecular Biology 9, 39.
+
+    Examples
+    --------
+    >>> import genetests as gt
+    >>> round(gt.tail_probability(gt.QuadraticConstraint([1], 3.84), gt.BruteForce()).pvalue, 2)
+    0.05
     """
 
     n: int = 100_000

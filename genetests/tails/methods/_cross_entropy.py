@@ -34,6 +34,10 @@ class CrossEntropy(TwoStepMethod):
         The relative standard error to reach. With `n_importance` given, it is checked only if
         changed from its default.
 
+    References
+    ----------
+    Shi et al. (2019). Bioinformatics 35, 2441–2448.
+
     Examples
     --------
     >>> import genetests as gt

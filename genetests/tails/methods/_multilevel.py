@@ -33,6 +33,17 @@ class MultilevelCrossEntropy(TwoStepMethod):
         ``"auto"`` fits the proposal of `CrossEntropy` to the last level, which needs fewer draws.
     n_importance, rtol
         As in `CrossEntropy`.
+
+    References
+    ----------
+    Rubinstein and Kroese (2004). The Cross-Entropy Method. Springer.
+
+    Examples
+    --------
+    >>> import genetests as gt
+    >>> event, method = gt.QuadraticConstraint([2.0, 1.0], 100), gt.MultilevelCrossEntropy()
+    >>> round(gt.tail_probability(event, method).log10_pvalue, 1)
+    -11.7
     """
 
     rho: float = 0.1

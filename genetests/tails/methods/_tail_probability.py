@@ -69,10 +69,6 @@ def tail_probability(
     random_state
         A seed, a NumPy Generator, or None for fresh entropy.
 
-    Returns
-    -------
-    TailEstimate
-
     Warns
     -----
     GenetestsWarning
