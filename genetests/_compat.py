@@ -21,11 +21,7 @@ _GONE = {
     "genetests.tails": "_brute_force _cross_entropy _estimate _multilevel",
     "genetests.tails.discrete": "_outcomes",
 }
-_HOMES = {
-    "Contributions": "genetests._scan",
-    "FeatureSets": "genetests.io",
-    "Region": "genetests.io",
-}
+_HOMES = {"Contributions": "._scan", "FeatureSets": ".io", "Region": ".io"}
 
 
 class Dropped:
@@ -39,7 +35,7 @@ class Dropped:
 def _find(name: str) -> object:
     if name.startswith("__"):
         raise AttributeError(name)
-    return getattr(import_module(_HOMES.get(name, "genetests")), name, Dropped)
+    return getattr(import_module("genetests" + _HOMES.get(name, "")), name, Dropped)
 
 
 class _OldModules:

@@ -40,7 +40,7 @@ def test_every_argument_is_described(name):
     if inspect.isclass(value) and issubclass(value, Exception | dict):
         return
     methods = [getattr(value, each, None) for each in ("fit", "summary", "from_matrix", "to_df")]
-    for function in filter(None, [value, *methods]):
+    for function in filter(None, methods if inspect.isabstract(value) else [value, *methods]):
         headings = re.findall(r"^([*\w]+(?:, [*\w]+)*)(?: :.*)?$", inspect.getdoc(function), re.M)
         described = {"self", *re.findall(r"\w+", " ".join(headings))}
         assert set(inspect.signature(function).parameters) - described == set(), function

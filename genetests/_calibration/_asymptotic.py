@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
-from genetests._calibration._event import Event
-from genetests._calibration._null import NormalNull
-from genetests._statistics import MeanPair, ScoredSet
-from genetests._study import BySample, Columns, effective_carriers
-from genetests._utils import Floats
+from genetests._statistics import Means, ScoredSet
+from genetests._study import Columns, effective_carriers
+from genetests._utils import BySample, Floats
+from ._null import Event, NormalNull
 
 _LOG_SMALL_P = math.log(1e-3)
 _LOG_TOLERATED_FACTOR = math.log(5.0)
@@ -22,7 +21,7 @@ class Asymptotic(NormalNull):
     def of_set(self, scored: ScoredSet) -> Event:
         return Event(self.name, self.facts.statistic.tail(scored.score()))
 
-    def of_ratio(self, means: MeanPair) -> Event:
+    def of_ratio(self, means: Means) -> Event:
         known = means._replace(df=math.inf) if means.df >= 1 else means  # if it was estimated
         return Event(self.name, self.facts.statistic.tail(known))
 

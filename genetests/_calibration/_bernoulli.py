@@ -1,9 +1,9 @@
 """The outcomes are binary and independent, each with its fitted probability."""
 
-from genetests._calibration._null import ResamplingNull
 from genetests._statistics import ScoredSet
 from genetests.tails.constraints import Constraint
 from genetests.tails.discrete.binary import BernoulliConstraint, BinaryOutcomes
+from ._null import ResamplingNull
 
 
 class Bernoulli(ResamplingNull):

@@ -1,15 +1,31 @@
-"""What a null distribution is told, and what it offers."""
+"""What a null distribution is told, and the event that it makes of a set or a gene."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from genetests._calibration._event import Event
-from genetests._statistics import MeanPair, ScoredSet
+from genetests._statistics import Means, ScoredSet, Tail
 from genetests._study import GeneValues
 from genetests._utils import Ints
 from genetests.nulls import Residuals
 from genetests.tails.constraints import Constraint
+from ._doubts import Concern, Doubt
+
+
+@dataclass(slots=True)
+class Event:
+    """The event "at least as extreme as observed", under the null that `null` names."""
+
+    null: str
+    screen: Tail
+    # Under a null other than the screen's. Such a row always goes on to the method.
+    resampled: Callable[[], Constraint] | None = None
+    doubts: tuple[Doubt, ...] = ()
+    n_features: int = 1
+
+    def doubt(self, concern: Concern, detail: str = "") -> None:
+        self.doubts += (Doubt(concern, detail),)
 
 
 @dataclass(frozen=True)
@@ -43,7 +59,7 @@ class NormalNull(Null, ABC):
     def of_set(self, scored: ScoredSet) -> Event: ...
 
     @abstractmethod
-    def of_ratio(self, means: MeanPair) -> Event: ...
+    def of_ratio(self, means: Means) -> Event: ...
 
 
 class ResamplingNull(Null, ABC):

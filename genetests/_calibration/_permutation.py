@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from genetests._calibration._null import ResamplingNull
 from genetests._statistics import ScoredSet
 from genetests._study import GeneValues
 from genetests._utils import require_memory
 from genetests.tails.constraints import Constraint
 from genetests.tails.discrete.permutation import permuted_norm, permuted_sum
+from ._null import ResamplingNull
 
 
 class Permutation(ResamplingNull):

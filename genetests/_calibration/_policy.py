@@ -9,17 +9,16 @@ from functools import partial
 
 import numpy as np
 
-from genetests._calibration._asymptotic import Asymptotic, has_ample_carriers, is_driven_by_skew
-from genetests._calibration._bernoulli import Bernoulli
-from genetests._calibration._doubts import Concern
-from genetests._calibration._event import Event
-from genetests._calibration._null import Facts, NormalNull, ResamplingNull
-from genetests._calibration._permutation import Permutation
-from genetests._calibration._studentized import NO_OPTIMAL_RHO, Studentized
-from genetests._statistics import MeanPair, ScoredSet
+from genetests._statistics import Means, ScoredSet
 from genetests._study import GeneValues, rests_on_few_samples
 from genetests._utils import InputError, require_memory, warn
 from genetests.nulls import NullModel
+from ._asymptotic import Asymptotic, has_ample_carriers, is_driven_by_skew
+from ._bernoulli import Bernoulli
+from ._doubts import Concern
+from ._null import Event, Facts, NormalNull, ResamplingNull
+from ._permutation import Permutation
+from ._studentized import NO_OPTIMAL_RHO, Studentized
 
 _NULLS = {null.name: null for null in (Asymptotic, Studentized, Permutation, Bernoulli)}
 NULLS = ("auto", *_NULLS)
@@ -57,7 +56,7 @@ class Policy:
 
     @property
     def estimates_variance(self) -> bool:
-        return self._screen is self._studentized
+        return isinstance(self._screen, Studentized)
 
     def review(self, model: NullModel) -> None:
         """Take in the fitted model of a set test, before its first row."""
@@ -71,7 +70,7 @@ class Policy:
         if facts.residuals.may_be_overdispersed and not (self.estimates_variance or self.permutes):
             _warn_if_overdispersed(model)
 
-    def ratio_event(self, means: MeanPair, gene: GeneValues | None) -> Event:
+    def ratio_event(self, means: Means, gene: GeneValues | None) -> Event:
         """The gene's values are needed only where there is a `resampling` null."""
         event = self._screen.of_ratio(means)
         if self.resampling and gene:
@@ -80,22 +79,22 @@ class Policy:
         return event
 
     def set_event(self, scored: ScoredSet) -> Event:
-        if self.estimates_variance:
-            is_safe = self._facts.residuals.are_normal or not rests_on_few_samples(scored.columns)
-            if is_safe or self._named:
-                event = self._studentized.of_set(scored)
-                if not is_safe:
-                    event.doubt(Concern.FEW_CARRIERS)
-                return event
-        event = self._asymptotic.of_set(scored)
-        if null := (self.resampling if self._named else self._remedy(scored, event)):
+        is_approximate = self.estimates_variance and not self._facts.residuals.are_normal
+        is_fragile = is_approximate and rests_on_few_samples(scored.columns)
+        screen = self._asymptotic if is_fragile and not self._named else self._screen
+        event, null = screen.of_set(scored), self.resampling
+        if is_fragile and self._named:
+            event.doubt(Concern.FEW_CARRIERS)
+        if screen is self._asymptotic and not self._named:
+            null = self._remedy(scored, event)
+        if null:
             event.null, event.resampled = null.name, partial(null.of_set, scored)
         return event
 
     def _usual_screen(self) -> NormalNull:
         facts = self._facts
         if isinstance(self._named, NormalNull):
-            return self._studentized if isinstance(self._named, Studentized) else self._asymptotic
+            return self._named
         if facts.statistic.has_own_variance:  # studentizing then costs nothing
             return self._studentized
         # Studies of genotypes are large, and the asymptotic null is their standard.

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from genetests._calibration._doubts import Concern, Doubt
-from genetests._calibration._event import Event
-from genetests._calibration._null import NormalNull
-from genetests._statistics import EXPLAINED_BY_COVARIATES, RESOLUTION, MeanPair, ScoredSet, Tail
+from genetests._statistics import EXPLAINED_BY_COVARIATES, RESOLUTION, Means, ScoredSet, Tail
 from genetests._utils import Floats, Untestable, eigvalsh, jit
 from genetests.nulls import NullModel
+from ._doubts import Concern, Doubt
+from ._null import Event, NormalNull
 
 NO_OPTIMAL_RHO = "rho='optimal' has no multinomial family and no studentized null."
 
@@ -49,7 +48,7 @@ class Studentized(NormalNull):
         weights[-1] = max(weights[-1], resolution)
         return Event(self.name, Tail.of_chi_squares(statistic, weights, df, 0.0), doubts=doubts)
 
-    def of_ratio(self, means: MeanPair) -> Event:
+    def of_ratio(self, means: Means) -> Event:
         return Event(self.name, self.facts.statistic.tail(means))
 
 

@@ -10,9 +10,11 @@ from typing import Any
 
 from genetests import __version__
 from genetests._calibration import doubts_in, status_of
-from genetests._scan._fingerprint import fingerprint, plain_option
-from genetests._scan._rows import Row
 from genetests._utils import InputError, warn, write_atomically
+from ._fingerprint import fingerprint, plain_option
+from ._rows import Row
+
+Named = Mapping[str, Any]
 
 _FORMAT, _VERSION = "genetests-checkpoint", 1
 _FLOAT_FIELDS = {name for name, kind in Row.__annotations__.items() if kind is float}
@@ -25,13 +27,7 @@ class Checkpoint:
     The file is made when the first block is done, so a mistake in the input leaves none behind.
     """
 
-    def __init__(
-        self,
-        path: Path,
-        options: Mapping[str, Any],
-        defaults: Mapping[str, Any],
-        inputs: Mapping[str, Any],
-    ) -> None:
+    def __init__(self, path: Path, options: Named, defaults: Named, inputs: Named) -> None:
         self.path = path
         self.rows: list[Row] = []  # those that need not be computed again
         self._defaults = {name: plain_option(value) for name, value in defaults.items()}
@@ -44,10 +40,8 @@ class Checkpoint:
         """Take over the stored rows, or refuse if they answer another question."""
         header, rows = read_checkpoint(self.path)
         if change := self._change_since(header):
-            raise InputError(
-                f"Cannot resume from {self.path}: {change}. Undo that, or delete the checkpoint "
-                "to start again."
-            )
+            way_out = "Undo that, or delete the checkpoint to start again."
+            raise InputError(f"Cannot resume from {self.path}: {change}. {way_out}")
         if header["genetests"] != __version__:
             warn(f"The rows in {self.path} were computed by genetests {header['genetests']}.")
         self.rows, self._extends_file = rows, True
@@ -92,12 +86,9 @@ def read_checkpoint(path: Path) -> tuple[dict[str, Any], list[Row]]:
                 f"{path} has format version {header.get('version')}, from genetests "
                 f"{header['genetests']}. Upgrade, or delete it to start again."
             )
-        rows = {
-            record["position"]: _row(record)
-            for block in map(_parsed, file)
-            if "rows" in block and block.get("crc32") == _crc(block["rows"])
-            for record in block["rows"]
-        }
+        blocks = (block for block in map(_parsed, file) if "rows" in block)
+        intact = (block["rows"] for block in blocks if block.get("crc32") == _crc(block["rows"]))
+        rows = {record["position"]: _row(record) for records in intact for record in records}
     return header, list(rows.values())
 
 

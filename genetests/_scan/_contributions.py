@@ -76,14 +76,8 @@ class Explainer:
         strongest = np.abs(z_by_class).argmax(axis=0)
         z = z_by_class[strongest, np.arange(len(share))]
         log10_pvalue = (math.log(2) + special.log_ndtr(-np.abs(z))) / math.log(10)
-        table = pd.DataFrame(
-            {
-                "share": share,
-                "z": z,
-                "log10_pvalue": log10_pvalue,
-                "direction": np.sign(z).astype(int),
-            }
-        )
+        table = pd.DataFrame({"share": share, "z": z, "log10_pvalue": log10_pvalue})
+        table["direction"] = np.sign(z).astype(int)
         if len(z_by_class) > 1 and self.classes is not None:
             table["class"] = np.asarray(self.classes)[strongest]
         return table
@@ -93,9 +87,8 @@ class Explainer:
         residuals = self.model.residuals.reshape(len(self.samples), -1)
         adjusted = predictor.T - design @ np.linalg.lstsq(design, predictor.T)[0]
         share, own = np.sum(adjusted * residuals, axis=1), residuals.max(axis=1)
-        return pd.DataFrame(
-            {"share": share, "residual": own, "direction": np.sign(own).astype(int)}, self.samples
-        )
+        table = pd.DataFrame({"share": share, "residual": own}, self.samples)
+        return table.assign(direction=np.sign(own).astype(int))
 
 
 def _ranked(table: pd.DataFrame, index_name: str) -> pd.DataFrame:

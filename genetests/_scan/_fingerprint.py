@@ -66,6 +66,4 @@ def _pieces(value: Any) -> Iterator[bytes]:
         for part in value:
             yield from _pieces(part)
     else:
-        yield f"{fingerprint(value) if isinstance(value, Path) else value}\0".encode(
-            errors="replace"
-        )
+        yield f"{fingerprint(value) if isinstance(value, Path) else value!a}\0".encode()

@@ -8,6 +8,7 @@ import numpy as np
 from genetests._calibration import Event, Policy
 from genetests._statistics import Means
 from genetests._study import Comparison
+from ._loop import Block
 
 _GENES_PER_BLOCK = 512
 _RESAMPLED_GENES_PER_BLOCK = 32
@@ -23,20 +24,18 @@ class GeneBlock:
     comparison: Comparison | None  # only where the null needs more than the means
 
     def open(self) -> Callable[[int], Event]:
-        pairs, event = self.means.pairs(), self.policy.ratio_event
+        means, event = self.means.by_gene(), self.policy.ratio_event
         if (comparison := self.comparison) is None:
-            return lambda place: event(pairs[place], None)
+            return lambda place: event(means[place], None)
         values = comparison.read(self.first_gene + np.arange(len(self.names)))
-        return lambda place: event(pairs[place], comparison.complete(values[place]))
+        return lambda place: event(means[place], comparison.complete(values[place]))
 
 
-def gene_blocks(
-    comparison: Comparison, means: Means, policy: Policy, first: int
-) -> list[GeneBlock]:
+def gene_blocks(comparison: Comparison, means: Means, policy: Policy, first: int) -> list[Block]:
     """`first` is the position of the first gene's row."""
     names, size = comparison.matrix.features.tolist(), _GENES_PER_BLOCK
     if policy.resampling:
         size = min(comparison.genes_at_once, _RESAMPLED_GENES_PER_BLOCK)
     positions, needed = range(first, first + len(names)), comparison if policy.resampling else None
     spans = (slice(start, start + size) for start in range(0, len(names), size))
-    return [GeneBlock(positions[s], names[s], s.start, means[s], policy, needed) for s in spans]
+    return [GeneBlock(positions[s], names[s], s.start, means.of(s), policy, needed) for s in spans]

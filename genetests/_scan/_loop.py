@@ -11,9 +11,9 @@ from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
 
 from genetests._calibration import Event
-from genetests._scan._checkpoint import Checkpoint
-from genetests._scan._rows import Measurement, Row
 from genetests._utils import single_threaded_blas
+from ._checkpoint import Checkpoint
+from ._rows import Measurement, Row
 
 _TASKS_PER_WORKER = 16
 
@@ -43,11 +43,10 @@ class Scan:
         rows = {row.position: row for row in checkpoint.rows} if checkpoint else {}
         pending = [block for block in blocks if not all(i in rows for i in block.positions)]
         total = sum(len(block.positions) for block in blocks)
+        n_jobs = self.n_jobs if len(pending) > 1 else 1
+        size = _blocks_per_task(len(pending), n_jobs)
         parallel = Parallel(
-            self.n_jobs if len(pending) > 1 else 1,
-            prefer="threads",
-            batch_size=_blocks_per_task(len(pending), self.n_jobs),
-            return_as="generator_unordered",
+            n_jobs, prefer="threads", batch_size=size, return_as="generator_unordered"
         )
         try:
             with single_threaded_blas(), self._progress_bar(total, len(rows)) as bar:
@@ -65,10 +64,8 @@ class Scan:
         with single_threaded_blas():
             event_at = block.open()
             return [
-                self.measurement.row(position, name, partial(event_at, place))
-                for place, (position, name) in enumerate(
-                    zip(block.positions, block.names, strict=True)
-                )
+                self.measurement.row(block.positions[place], name, partial(event_at, place))
+                for place, name in enumerate(block.names)
                 if not self.cancelled
             ]
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from genetests._calibration import Concern, Doubt, Event, status_of
-from genetests._utils import InputError, Untestable
+from genetests._utils import InputError, Rng, Untestable
 from genetests.tails.methods import Method
 
 _LN10 = math.log(10.0)
@@ -58,9 +58,8 @@ class Measurement:
                 estimate = self.method._estimate(constraint, self._generator(name))
             except InputError as error:
                 return _failure(position, event.n_features, str(error))
-            sampled = estimate.log10_pvalue * _LN10 - (
-                0 if event.resampled else screen.log_condition
-            )
+            log_condition = 0.0 if event.resampled else screen.log_condition
+            sampled = estimate.log10_pvalue * _LN10 - log_condition
             # Where the method gives no number at all, the screen of the same null is the answer.
             if event.resampled or math.isfinite(sampled):
                 log_p, rel_se, method = min(sampled, 0.0), float(estimate.rel_se), estimate.method
@@ -85,7 +84,7 @@ class Measurement:
             rho=screen.rho,
         )
 
-    def _generator(self, name: Hashable) -> np.random.Generator:
+    def _generator(self, name: Hashable) -> Rng:
         """A stream that depends on the seed and the row's name alone."""
         digest = hashlib.blake2b(str(name).encode(errors="replace"), digest_size=16).digest()
         return np.random.default_rng([self.seed, int.from_bytes(digest)])

@@ -6,23 +6,13 @@ import numpy as np
 import pandas as pd
 
 from genetests._calibration import status_of
-from genetests._scan._corrections import adjust
-from genetests._scan._rows import Row
-from genetests._utils import warn
+from genetests._utils import Floats, warn
+from ._rows import Row
 
-_COLUMNS = [
-    "n_features",
-    "statistic",
-    "pvalue",
-    "pvalue_adj",
-    "log10_pvalue",
-    "log10_pvalue_adj",
-    "rel_se",
-    "method",
-    "null",
-    "log10_pvalue_screen",
-    "status",
-]
+_PVALUES = ["pvalue", "pvalue_adj", "log10_pvalue", "log10_pvalue_adj"]
+_PROVENANCE = ["rel_se", "method", "null", "log10_pvalue_screen", "status"]
+
+CORRECTIONS = ("fdr_bh", "fdr_by", "bonferroni", "holm")
 
 
 def ranked_table(
@@ -32,9 +22,8 @@ def ranked_table(
     table = pd.concat([pd.DataFrame(rows).drop(columns="position"), annotations], axis=1)
     table["status"] = [status_of(row.doubts) if row.doubts else "ok" for row in rows]
     groups = table["group"] if "group" in table else np.zeros(len(table))
-    table["log10_pvalue_adj"] = table.groupby(groups, sort=False)["log10_pvalue"].transform(
-        lambda group: adjust(group.to_numpy(), correction)
-    )
+    by_group = table.groupby(groups, sort=False)["log10_pvalue"]
+    table["log10_pvalue_adj"] = by_group.transform(lambda part: adjust(part.to_numpy(), correction))
     table["pvalue"] = 10.0 ** table["log10_pvalue"]
     table["pvalue_adj"] = 10.0 ** table["log10_pvalue_adj"]
     table.index = pd.Index(names, name="name", tupleize_cols=False)
@@ -43,7 +32,7 @@ def ranked_table(
     order = np.lexsort((np.array([str(name) for name in names]), table["log10_pvalue"]))
     rho = ["rho"] if table["rho"].notna().any() else []
     _warn_of_trouble(table := table.iloc[order])
-    return table[[*_COLUMNS, *rho, *annotations.columns]]
+    return table[["n_features", "statistic", *_PVALUES, *_PROVENANCE, *rho, *annotations.columns]]
 
 
 def _warn_of_trouble(table: pd.DataFrame) -> None:
@@ -56,3 +45,21 @@ def _warn_of_trouble(table: pd.DataFrame) -> None:
             f"{len(troubled):,} of {len(table):,} rows are untested or in doubt; see `status`. "
             f"For {str(troubled.index[0])!r}: {troubled['status'].iloc[0]}"
         )
+
+
+def adjust(log10_pvalues: Floats, correction: str) -> Floats:
+    """Adjusted log₁₀ p-values. NaN marks an untested row, which does not count."""
+    n_tests = int(np.count_nonzero(~np.isnan(log10_pvalues)))
+    order = np.argsort(log10_pvalues, kind="stable")[:n_tests]
+    ranked, rank = log10_pvalues[order], np.arange(1, n_tests + 1)
+    if correction == "bonferroni":
+        adjusted = ranked + np.log10(max(n_tests, 1))
+    elif correction == "holm":
+        adjusted = np.maximum.accumulate(ranked + np.log10(n_tests + 1 - rank))
+    else:
+        dependence = np.sum(1.0 / rank) if correction == "fdr_by" else 1.0
+        scaled = ranked + np.log10(dependence * n_tests / rank)
+        adjusted = np.minimum.accumulate(scaled[::-1])[::-1]
+    result = np.full(len(log10_pvalues), np.nan)
+    result[order] = np.minimum(adjusted, 0.0)
+    return result

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from genetests._statistics._quadratic import Quadratic
-from genetests._statistics._score import EXPLAINED, EXPLAINED_BY_COVARIATES, Score
-from genetests._study import BySample
-from genetests._utils import Floats, Untestable
+from genetests._utils import BySample, Floats, Untestable
+from ._quadratic import Quadratic
+from ._score import EXPLAINED, EXPLAINED_BY_COVARIATES, Score
 
 
 @dataclass(frozen=True)

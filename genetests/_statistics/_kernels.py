@@ -55,11 +55,9 @@ class Kernel:
 
 
 def _require_memory(n_rows: int, n_samples: int) -> None:
-    require_memory(
-        6 * 8.0 * n_rows * n_samples,
-        f"This kernel, a matrix of {n_rows:,} × {n_samples:,},",
-        "The linear kernel, and the IBS kernel on hard calls, need no n × n matrix.",
-    )
+    work = f"This kernel, a matrix of {n_rows:,} × {n_samples:,},"
+    way_out = "The linear kernel, and the IBS kernel on hard calls, need no n × n matrix."
+    require_memory(6 * 8.0 * n_rows * n_samples, work, way_out)
 
 
 def _polynomial(rows: Floats, degree: int, gamma: float) -> Floats:
@@ -86,10 +84,8 @@ def _ibs(rows: Floats) -> Floats:
     _require_memory(min(n_steps, n_samples), n_samples)
     if n_steps > n_samples:
         return _factorize(-0.5 * squareform(pdist(rows.T, "cityblock")))[0]
-    steps = [
-        (row >= own[1:, None]) * np.sqrt(np.diff(own))[:, None]
-        for row, own in zip(rows, levels, strict=True)
-    ]
+    pairs = zip(rows, levels, strict=True)
+    steps = [(row >= own[1:, None]) * np.sqrt(np.diff(own))[:, None] for row, own in pairs]
     return np.vstack(steps)
 
 

@@ -1,49 +1,34 @@
 """From two groups' moments to their adjusted means, and to Fieller's interval for the ratio."""
 
-from dataclasses import dataclass, fields
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from genetests._statistics._score import EXPLAINED
 from genetests._study import Comparison, Moments
 from genetests._utils import Floats
+from ._score import EXPLAINED
 
 
-class MeanPair(NamedTuple):
-    """One gene's two adjusted means, and their covariance on `df` degrees of freedom."""
+class Means(NamedTuple):
+    """Two adjusted means and their covariance, on `df` degrees of freedom.
 
-    group: float
-    reference: float
-    grand: float
-    group_variance: float
-    reference_variance: float
-    covariance: float
-    df: float
+    Each field is a number for one gene, or an array for several.
+    """
 
+    group: Any
+    reference: Any
+    grand: Any
+    group_variance: Any
+    reference_variance: Any
+    covariance: Any
+    df: Any
 
-@dataclass(frozen=True)
-class Means:
-    """The fields of `MeanPair`, with an entry for each gene."""
+    def of(self, genes: slice) -> "Means":
+        return Means(*(field[genes] for field in self))
 
-    group: Floats
-    reference: Floats
-    grand: Floats
-    group_variance: Floats
-    reference_variance: Floats
-    covariance: Floats
-    df: Floats
-
-    def __getitem__(self, genes: slice) -> "Means":
-        return Means(*(getattr(self, field.name)[genes] for field in fields(self)))
-
-    def __setitem__(self, genes: slice, other: "Means") -> None:
-        for field in fields(self):
-            getattr(self, field.name)[genes] = getattr(other, field.name)
-
-    def pairs(self) -> list[MeanPair]:
-        return list(map(MeanPair, *(getattr(self, name).tolist() for name in MeanPair._fields)))
+    def by_gene(self) -> list["Means"]:
+        return list(map(Means, *(field.tolist() for field in self)))
 
 
 def adjusted_means(group: Moments, reference: Moments) -> Means | None:
@@ -85,13 +70,13 @@ def adjusted_means(group: Moments, reference: Moments) -> Means | None:
 def mend_incomplete(means: Means, comparison: Comparison) -> None:
     """A gene with missing values is estimated again, from the samples that have it."""
     incomplete = np.flatnonzero(np.isnan(means.grand))
-    nothing = Means(*np.full((len(fields(Means)), 1), np.nan))
     for start in range(0, len(incomplete), comparison.genes_at_once):
         genes = incomplete[start : start + comparison.genes_at_once]
         for gene, values in zip(genes, comparison.read(genes), strict=True):
             sides = comparison.complete(values).moments()
             mended = adjusted_means(*sides) if len(sides) == 2 else None
-            means[gene : gene + 1] = nothing if mended is None else mended
+            for place, field in enumerate(means):
+                field[gene] = np.nan if mended is None else mended[place].item()
 
 
 def describe_ratios(means: Means, confidence_level: float, is_normal: bool) -> dict[str, Floats]:
@@ -107,10 +92,7 @@ def describe_ratios(means: Means, confidence_level: float, is_normal: bool) -> d
         # b² − ac, with the terms that cancel taken out
         spread = m1**2 * v22 + m2**2 * v11 - 2 * m1 * m2 * v12 - t2 * (v11 * v22 - v12**2)
         far = b + np.sqrt(t2 * spread)
-        values = {
-            "ratio": m1 / m2,
-            "ratio_low": np.where(c > 0, c / far, 0.0),
-            "ratio_high": np.where(a > 0, far / a, np.inf),
-        }
+        low, high = np.where(c > 0, c / far, 0.0), np.where(a > 0, far / a, np.inf)
+        values = {"ratio": m1 / m2, "ratio_low": low, "ratio_high": high}
     described = {name: np.where(is_positive, value, np.nan) for name, value in values.items()}
     return {**described, "mean_group": m1, "mean_reference": m2}

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from genetests._statistics._score import Score
-from genetests._statistics._statistic import SetStatistic, Tail
 from genetests._utils import Floats
+from ._score import Score
+from ._statistic import SetStatistic, Tail
 
 
 @dataclass(frozen=True)

@@ -6,23 +6,23 @@ from functools import partial
 
 import numpy as np
 
-from genetests._statistics._means import MeanPair
-from genetests._statistics._statistic import Statistic, Tail
 from genetests._utils import Untestable, jit
 from genetests.tails.constraints import Constraint, DisjointUnion, LinearConstraint
 from genetests.tails.exact import log_wedge
 from genetests.tails.shapes import Elliptical
+from ._means import Means
+from ._statistic import Statistic, Tail
 
 ALTERNATIVES = ("two-sided", "greater", "less")
 _LARGEST_RATIO = 1e11  # beyond it, the width of the cone is lost in the rounding of its edges
 
 
 @dataclass(frozen=True)
-class Ratio(Statistic[MeanPair]):
+class Ratio(Statistic[Means]):
     alternative: str
     has_own_variance = True
 
-    def tail(self, means: MeanPair) -> Tail:
+    def tail(self, means: Means) -> Tail:
         """P(a ratio at least as extreme | both means > 0), with both centred on the grand mean."""
         m1, m2 = means.group, means.reference
         if not means.df >= 1:
@@ -72,14 +72,11 @@ def _log_cones(
     return log_cones, log_wedge(-mean / math.sqrt(v11), -mean / math.sqrt(v22), opening, df)
 
 
-def _cones(upward: float, downward: float, means: MeanPair) -> Constraint:
+def _cones(upward: float, downward: float, means: Means) -> Constraint:
     sd = math.sqrt(means.group_variance)
     slope = means.covariance / sd
     cholesky = np.array([[sd, 0.0], [slope, math.sqrt(means.reference_variance - slope**2)]])
     null = Elliptical(np.array([means.grand, means.grand]), cholesky, means.df)
     sides = (upward, [[0.0, 1.0], [1.0, -upward]]), (downward, [[1.0, 0.0], [-downward, 1.0]])
-    return DisjointUnion(
-        LinearConstraint._trusted(np.array(rows), np.zeros(2), null)
-        for ratio, rows in sides
-        if not math.isnan(ratio)
-    )
+    tested = [np.array(rows) for ratio, rows in sides if not math.isnan(ratio)]
+    return DisjointUnion(LinearConstraint._trusted(rows, np.zeros(2), null) for rows in tested)

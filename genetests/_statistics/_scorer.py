@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from genetests._statistics._kernels import Kernel
-from genetests._statistics._score import EXPLAINED, Score
 from genetests._study import Columns, Features, weighted_rows
 from genetests._utils import Array, Floats, Ints, jit_vectorized
 from genetests.nulls import DiagonalWhitener, NullModel
+from ._kernels import Kernel
+from ._score import EXPLAINED, Score
 
 
 class Scorer:
@@ -35,9 +35,8 @@ class Scorer:
             features = columns.features
             assert features.indices is not None
             arrays = features.data, features.indices, features.indptr
-            values, covariance = _carrier_score(
-                *arrays, columns.positions, columns.weights, self._by_sample
-            )
+            chosen = columns.positions, columns.weights
+            values, covariance = _carrier_score(*arrays, *chosen, self._by_sample)
             return Score(values, covariance, False, model.dispersion, model.n_classes)
         else:
             factor = self._adjust(columns.dense())
@@ -55,9 +54,8 @@ class Scorer:
         """What a carrier needs, side by side: v, √v·e and √v times the basis."""
         assert isinstance(self.model.whiten, DiagonalWhitener)
         root = self.model.whiten.root_weights
-        return np.ascontiguousarray(
-            (np.vstack([root, self.model.standardized, self.model.basis]) * root).T
-        )
+        columns = np.vstack([root, self.model.standardized, self.model.basis]) * root
+        return np.ascontiguousarray(columns.T)
 
 
 class ScoredSet:

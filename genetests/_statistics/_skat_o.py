@@ -9,12 +9,12 @@ from functools import partial
 
 import numpy as np
 
-from genetests._statistics._quadratic import Quadratic
-from genetests._statistics._score import EXPLAINED, EXPLAINED_BY_COVARIATES, RESOLUTION, Score
-from genetests._statistics._statistic import SetStatistic, Tail
 from genetests._utils import Floats, Untestable, eigh, eigvalsh
 from genetests.tails.constraints import AnyOf, QuadraticConstraint
 from genetests.tails.exact import central_log_tail, central_quantile, log_union
+from ._quadratic import Quadratic
+from ._score import EXPLAINED, EXPLAINED_BY_COVARIATES, RESOLUTION, Score
+from ._statistic import SetStatistic, Tail
 
 _RHOS = np.array([0.0, 0.01, 0.04, 0.09, 0.25, 0.5, 1.0])
 

@@ -8,11 +8,10 @@ from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from genetests._statistics._score import Score
-from genetests._study import BySample
-from genetests._utils import Floats
+from genetests._utils import BySample, Floats
 from genetests.tails.constraints import Constraint, QuadraticConstraint
 from genetests.tails.exact import log_quadratic_tail
+from ._score import Score
 
 Scores = TypeVar("Scores")
 

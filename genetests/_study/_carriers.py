@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from genetests._study._features import BySample, Columns
-from genetests._utils import Floats, jit
+from genetests._utils import BySample, Floats, jit
+from ._features import Columns
 
 _TIED_SHARE = 0.75
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from genetests._study._features import CELLS_PER_BLOCK, read_finite
-from genetests._study._moments import Moments, moments_of
 from genetests._utils import Floats, InputError, Ints, suggestion
 from genetests.io.matrices import Matrix
 from genetests.io.text import as_label
+from ._features import CELLS_PER_BLOCK, read_finite
+from ._moments import Moments, moments_of
 
 
 def reference_code(reference: Hashable | None, labels: pd.Index) -> int | None:

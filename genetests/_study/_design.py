@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from genetests._study._variables import check_not_mistyped, levels_of
 from genetests._utils import Floats, InputError, Ints, examples, require_memory, warn
+from ._variables import check_not_mistyped, levels_of
 
 _BACKQUOTED = re.compile("`([^`]*)`")
 _COLLINEAR = 1e-7  # the share of a covariate's SD that the earlier ones leave
@@ -57,9 +57,7 @@ def _names_in(expression: str) -> set[str]:
     return (plain - {"np", "contr"}) | set(_BACKQUOTED.findall(expression))
 
 
-def build_design(
-    covariates: pd.DataFrame, formula: str | None, strata: Ints | None = None
-) -> Design:
+def build_design(covariates: pd.DataFrame, formula: str | None, strata: Ints | None) -> Design:
     """Collinear covariates are dropped with a warning. `strata` have intercepts of their own."""
     for name, dtype in covariates.dtypes.items():
         if dtype.kind in "mM":
@@ -104,11 +102,8 @@ def _terms(covariates: pd.DataFrame) -> list[tuple[str, Floats]]:
         codes, levels = levels_of(column)
         if len(levels) == len(column) > 2:
             raise InputError(f"Covariate {name!r} has a different label in every sample.")
-        require_memory(
-            32.0 * len(levels) * len(codes),
-            f"Covariate {name!r}, with {len(levels):,} levels,",
-            "Merge its levels.",
-        )
+        work = f"Covariate {name!r}, with {len(levels):,} levels,"
+        require_memory(32.0 * len(levels) * len(codes), work, "Merge its levels.")
         # The first level is the baseline. A lone level goes on, to be reported as constant.
         for code in range(min(1, len(levels) - 1), len(levels)):
             terms.append((f"{name}[{levels[code]}]", (codes == code).astype(np.float64)))

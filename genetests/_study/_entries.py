@@ -47,21 +47,16 @@ def flatten(sets: Any) -> Entries:
     if not members:
         raise InputError("sets holds no features.")
     if weights is not None:
-        weights = pd.to_numeric(pd.Series(weights), errors="coerce").to_numpy(
-            float, na_value=np.nan
-        )
+        numbers = pd.to_numeric(pd.Series(weights), errors="coerce")
+        weights = numbers.to_numpy(float, na_value=np.nan)
     if codes.min() < 0:
         kept = codes >= 0
-        owners, codes, weights = (
-            owners[kept],
-            codes[kept],
-            None if weights is None else weights[kept],
-        )
+        owners, codes = owners[kept], codes[kept]
+        weights = None if weights is None else weights[kept]
     entries = Entries(names, members, owners, codes, weights)
     if weights is not None and not (is_finite := np.isfinite(weights)).all():
-        raise InputError(
-            f"The weight of {entries.describe(is_finite.argmin())} is not a finite number."
-        )
+        entry = entries.describe(is_finite.argmin())
+        raise InputError(f"The weight of {entry} is not a finite number.")
     return entries
 
 
@@ -94,11 +89,8 @@ def _as_group(group: Any) -> list[Any] | dict[Any, Any]:
     if isinstance(group, (list, dict)):
         return group
     # Numbers indexed by name are weights; any other Series lists members.
-    is_weights = (
-        isinstance(group, pd.Series)
-        and group.dtype.kind in "iuf"
-        and group.index.inferred_type == "string"
-    )
+    is_numbers = isinstance(group, pd.Series) and group.dtype.kind in "iuf"
+    is_weights = is_numbers and group.index.inferred_type == "string"
     if is_weights or isinstance(group, Mapping):
         return dict(group.items())
     if isinstance(group, str | bytes) or not isinstance(group, Iterable):

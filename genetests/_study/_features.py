@@ -2,15 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import Self, TypeAlias
+from typing import Self
 
 import numpy as np
 from scipy import sparse
 
-from genetests._utils import Array, Floats, InputError, Ints, jit, jit_vectorized
+from genetests._utils import Array, BySample, Floats, InputError, Ints, jit, jit_vectorized
 from genetests.io.matrices import Matrix
-
-BySample: TypeAlias = Floats | sparse.csc_array  # samples × features
 
 CELLS_PER_BLOCK = 2**23  # samples × features read at once: 64 MB when dense
 _MOST_DENSE_CELLS = 2**25
@@ -41,9 +39,8 @@ class Features:
         else:
             data, indptr = block.data, block.indptr.astype(np.int64)
             indices = block.indices.astype(np.int32, copy=False)
-        return cls(
-            data, indices, indptr, n_samples, *_impute_and_summarize(data, indptr, n_samples)
-        )
+        mean, sd, n_missing = _impute_and_summarize(data, indptr, n_samples)
+        return cls(data, indices, indptr, n_samples, mean, sd, n_missing)
 
 
 @dataclass(slots=True)

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from genetests._study._features import CELLS_PER_BLOCK, Columns, Features
-from genetests._study._loaders import read_minor_alleles
-from genetests._study._membership import match_sets
 from genetests._utils import InputError, check_number, examples, require_memory
 from genetests.io.matrices import as_matrix
 from genetests.io.text import as_labels
+from ._features import CELLS_PER_BLOCK, Columns, Features
+from ._loaders import read_minor_alleles
+from ._membership import match_sets
 
 
 def kinship_matrix(
@@ -52,11 +52,8 @@ def kinship_matrix(
         if not len(rows) or rows.min() < 0:
             raise InputError(f"samples must be among the genotypes': {examples(wanted[rows < 0])}.")
         rows = np.unique(rows)
-    require_memory(
-        2 * 8.0 * len(rows) ** 2,
-        f"A kinship matrix of {len(rows):,} samples",
-        "Pass fit a sparse one, made by a program such as GCTA, KING or PLINK.",
-    )
+    way_out = "Pass fit a sparse one, made by a program such as GCTA, KING or PLINK."
+    require_memory(2 * 8.0 * len(rows) ** 2, f"A kinship matrix of {len(rows):,} samples", way_out)
     chosen = None if variants is None else {"variants": list(variants)}
     columns = match_sets(chosen, matrix).membership.columns
 

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
-from genetests._study._features import Features, read_finite, refuse_values, stored_values
-from genetests._study._membership import Membership
 from genetests._utils import Floats, InputError, Ints, examples
 from genetests.io.genotypes import Genotypes, minor_allele_carriers
 from genetests.io.matrices import Matrix
 from genetests.io.text import as_labels
+from ._features import Features, read_finite, refuse_values, stored_values
+from ._membership import Membership
 
 _MISSING_CODE = 9
 _DOSAGE_ROUNDING = 1e-2
@@ -43,9 +43,8 @@ class VariantLoader:
         features = Features.from_block(read_minor_alleles(matrix, rows, columns))
         frequency = np.clip(features.mean / 2, 1e-300, 0.5)
         a, b = self.beta_shapes
-        weights = np.exp(
-            (a - 1) * np.log(frequency) + (b - 1) * np.log1p(-frequency) - special.betaln(a, b)
-        )
+        log_kernel = (a - 1) * np.log(frequency) + (b - 1) * np.log1p(-frequency)
+        weights = np.exp(log_kernel - special.betaln(a, b))
         if self.given_weights is not None:
             weights *= self.given_weights[columns]
         passes = (features.n_missing / len(rows) <= self.max_missing) & (frequency <= self.max_maf)

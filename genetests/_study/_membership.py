@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from genetests._study._entries import Member, flatten
 from genetests._utils import Bools, Floats, InputError, Ints, examples
 from genetests.io.genotypes import Genotypes, Loci, Region
 from genetests.io.matrices import Matrix
+from ._entries import Member, flatten
 
 _POOR_MATCH = 0.5  # the share of distinct members below which the user is warned
 _VERSIONED_ENSEMBL_ID = re.compile(r"(ens[a-z]*\d+)\.\d+")
@@ -76,10 +76,8 @@ def match_sets(sets: Any, matrix: Matrix) -> MatchedSets:
         is_name = np.array([isinstance(member, str) for member in members])
         repeats = np.delete(used, first)
         if len(repeats := repeats[is_name[entries.codes[repeats]]]):
-            matches.notes.append(
-                "A feature that is twice in a set counts once, as first listed, such as "
-                f"{entries.describe(repeats[0])}."
-            )
+            note = "A feature that is twice in a set counts once, as first listed, such as"
+            matches.notes.append(f"{note} {entries.describe(repeats[0])}.")
         used, columns = used[first], columns[first]
     indptr = np.searchsorted(keys, np.arange(len(names) + 1) * matrix.shape[1])
     weights = None if entries.weights is None else entries.weights[used]
@@ -107,19 +105,15 @@ def _resolve(members: list[Member], matrix: Matrix) -> _Matches:
     n_columns = np.bincount(np.concatenate(matches.members))
     several = [members[i] for i in np.flatnonzero(n_columns > 1) if isinstance(members[i], str)]
     if several:
-        matches.notes.append(
-            f"X has several columns for {len(several):,} of them ({examples(several)}), "
-            "and all are used."
-        )
+        which = f"{len(several):,} of them ({examples(several)})"
+        matches.notes.append(f"X has several columns for {which}, and all are used.")
     return matches
 
 
 def _position(member: Member, n_features: int) -> int:
     if not (isinstance(member, str) and member.isdecimal() and int(member) < n_features):
-        raise InputError(
-            f"X has no feature names, so sets must hold positions from 0 to {n_features - 1}, "
-            f"not {str(member)!r}."
-        )
+        wanted = f"positions from 0 to {n_features - 1}, not {str(member)!r}"
+        raise InputError(f"X has no feature names, so sets must hold {wanted}.")
     return int(member)
 
 
@@ -133,10 +127,8 @@ def _match_loci(members: list[Member], matrix: Matrix, matches: _Matches) -> Non
         return
     loci = Loci(matrix.variants)
     pending = np.flatnonzero(~matches.found)
-    hits = [
-        loci.inside(member) if isinstance(member, Region) else loci.named(member)
-        for member in (members[index] for index in pending)
-    ]
+    unmatched = (members[index] for index in pending)
+    hits = [loci.inside(m) if isinstance(m, Region) else loci.named(m) for m in unmatched]
     sizes = [len(hit) for hit in hits]
     matches.add(np.repeat(pending, sizes), np.fromiter(chain.from_iterable(hits), np.int64))
 
@@ -149,11 +141,8 @@ def _spelling(name: str) -> str:
 
 def _match_spellings(members: list[Member], features: pd.Index, matches: _Matches) -> None:
     """Match names that differ in case, spaces or Ensembl version from exactly one name in X."""
-    pending = {
-        index: _spelling(member)
-        for index in np.flatnonzero(~matches.found).tolist()
-        if isinstance(member := members[index], str)
-    }
+    unmatched = ((index, members[index]) for index in np.flatnonzero(~matches.found).tolist())
+    pending = {index: _spelling(member) for index, member in unmatched if isinstance(member, str)}
     if not pending:
         return
     labels = features.tolist()
@@ -161,12 +150,8 @@ def _match_spellings(members: list[Member], features: pd.Index, matches: _Matche
     for column, spelling in enumerate(map(_spelling, labels)):
         if spelling in candidates:
             candidates[spelling].append(column)
-    pairs = [
-        (index, column)
-        for index, spelling in pending.items()
-        for column in candidates[spelling]
-        if len({labels[other] for other in candidates[spelling]}) == 1
-    ]
+    unique = {s: found for s, found in candidates.items() if len({labels[j] for j in found}) == 1}
+    pairs = [(index, j) for index, spelling in pending.items() for j in unique.get(spelling, ())]
     if pairs:
         matches.add(*zip(*pairs, strict=True))
         index, column = pairs[0]

@@ -32,16 +32,13 @@ class Moments:
         n = self.n + other.n
         gap, covariate_gap = other.mean - self.mean, other.covariate_mean - self.covariate_mean
         weight = self.n * other.n / n
-        return Moments(
-            n,
-            self.mean + gap * other.n / n,
-            self.squares + other.squares + weight * gap**2,
-            self.products + other.products + weight * np.outer(gap, covariate_gap),
-            self.covariate_mean + covariate_gap * other.n / n,
-            self.covariate_products
-            + other.covariate_products
-            + weight * np.outer(covariate_gap, covariate_gap),
-        )
+        mean = self.mean + gap * other.n / n
+        squares = self.squares + other.squares + weight * gap**2
+        products = self.products + other.products + weight * np.outer(gap, covariate_gap)
+        covariate_mean = self.covariate_mean + covariate_gap * other.n / n
+        among = self.covariate_products + other.covariate_products
+        among += weight * np.outer(covariate_gap, covariate_gap)
+        return Moments(n, mean, squares, products, covariate_mean, among)
 
 
 def moments_by_group(
@@ -71,14 +68,9 @@ def moments_of(values: Floats, covariates: Floats) -> Moments:
     """Of one feature, in one group."""
     deviations = values - values[0] - np.mean(values - values[0])
     centered = covariates - covariates.mean(axis=1, keepdims=True)
-    return Moments(
-        len(values),
-        np.array([values.mean()]),
-        np.array([deviations @ deviations]),
-        (centered @ deviations)[None],
-        covariates.mean(axis=1),
-        centered @ centered.T,
-    )
+    mean, squares = np.array([values.mean()]), np.array([deviations @ deviations])
+    products, covariate_mean = (centered @ deviations)[None], covariates.mean(axis=1)
+    return Moments(len(values), mean, squares, products, covariate_mean, centered @ centered.T)
 
 
 def _finish(sums: Floats, centered: Floats, covariate_mean: Floats) -> Moments:
@@ -114,9 +106,8 @@ def _add_tile(tile: Array, tally: _Tally) -> None:
     if isinstance(tile, np.ndarray):
         _add_dense(tile, abs(tile.strides[0]) > abs(tile.strides[1]), tally)
     else:
-        (_add_csr if tile.format == "csr" else _add_csc)(
-            tile.data, tile.indices, tile.indptr, tally
-        )
+        add = _add_csr if tile.format == "csr" else _add_csc
+        add(tile.data, tile.indices, tile.indptr, tally)
 
 
 @jit_inline
@@ -150,9 +141,8 @@ def _add_csr(data: Array, indices: Array, indptr: Array, tally: _Tally) -> None:
         if groups[i] >= 0:
             own = indices[indptr[i] : indptr[i + 1]]
             for k in range(np.searchsorted(own, tally.start), np.searchsorted(own, tally.stop)):
-                _add(
-                    sums, groups[i], first + own[k], np.float64(data[indptr[i] + k]), covariates, i
-                )
+                value = np.float64(data[indptr[i] + k])
+                _add(sums, groups[i], first + own[k], value, covariates, i)
 
 
 @jit

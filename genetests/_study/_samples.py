@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from genetests._study._design import formula_variables
 from genetests._utils import Floats, InputError, Ints, examples, suggestion, warn
 from genetests.io.matrices import Matrix
 from genetests.io.text import as_labels, check_unique_samples
+from ._design import formula_variables
 
 Kinship: TypeAlias = Floats | sparse.csr_array
 
@@ -65,11 +65,8 @@ def match_samples(
     given = {"y": y, "covariates": covariates, "strata": strata, "offset": offset}
     matcher = _Matcher(matrix, [*given.values(), kinship])
     tables = {argument: matcher.table(value, argument) for argument, value in given.items()}
-    gaps = [
-        (repr(str(name)), column.isna().to_numpy())
-        for table in tables.values()
-        for name, column in table.items()
-    ]
+    columns = (pair for table in tables.values() for pair in table.items())
+    gaps = [(repr(str(name)), column.isna().to_numpy()) for name, column in columns]
     if kinship is not None:
         kinship, kinship_rows = matcher.kinship(kinship)
         gaps.append(("kinship", kinship_rows < 0))
@@ -89,9 +86,8 @@ def match_samples(
     tables = {argument: _finite(table.iloc[rows], argument) for argument, table in tables.items()}
     if kinship is not None:
         kept = kinship_rows[rows]
-        kinship = (
-            kinship[kept][:, kept] if sparse.issparse(kinship) else kinship[np.ix_(kept, kept)]
-        )
+        is_sparse = sparse.issparse(kinship)
+        kinship = kinship[kept][:, kept] if is_sparse else kinship[np.ix_(kept, kept)]
     return Study(
         rows=rows,
         ids=matcher.ids[rows],
@@ -130,9 +126,8 @@ class _Matcher:
             places = self._places(value.index, argument)
             return value.reset_index(drop=True).reindex(places).set_axis(self.ids)
         if np.ndim(value) not in (1, 2) or len(value) != len(self.ids):
-            raise InputError(
-                f"{argument} has shape {np.shape(value)}, but X has {len(self.ids):,} samples."
-            )
+            shape = np.shape(value)
+            raise InputError(f"{argument} has shape {shape}, but X has {len(self.ids):,} samples.")
         table = pd.DataFrame(value).set_axis(self.ids)
         if isinstance(table.columns, pd.RangeIndex):
             suffixes = [f"[{i}]" for i in table.columns] if table.shape[1] != 1 else [""]
@@ -259,10 +254,8 @@ def _finite(table: pd.DataFrame, argument: str) -> pd.DataFrame:
     table = table.infer_objects()
     for name, column in table.items():
         if column.dtype.kind == "f" and (infinite := np.isinf(column.to_numpy(float))).any():
-            raise InputError(
-                f"Column {name!r} of {argument} is infinite in sample "
-                f"{examples(table.index[infinite])}."
-            )
+            samples = examples(table.index[infinite])
+            raise InputError(f"Column {name!r} of {argument} is infinite in sample {samples}.")
     return table
 
 

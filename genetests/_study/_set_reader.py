@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from genetests._study._features import Columns, Features
-from genetests._study._loaders import Loader
-from genetests._study._membership import Membership
 from genetests._utils import Floats, Ints, Untestable
 from genetests.io.matrices import Matrix
+from ._features import Columns, Features
+from ._loaders import Loader
+from ._membership import Membership
 
 
 @dataclass(frozen=True)

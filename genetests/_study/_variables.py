@@ -54,10 +54,8 @@ def numbers_of(column: pd.Series, family: str) -> Floats:
     numbers = pd.to_numeric(column.astype(object), errors="coerce") if is_text else column
     if numbers.dtype.kind not in "biuf" or numbers.isna().any():
         found = column[numbers.isna()] if numbers.isna().any() else column
-        raise InputError(
-            f"The {family} family needs numbers, but {column.name!r} holds "
-            f"{examples(found.unique())}."
-        )
+        shown = examples(found.unique())
+        raise InputError(f"The {family} family needs numbers, but {column.name!r} holds {shown}.")
     return numbers.to_numpy(np.float64)
 
 

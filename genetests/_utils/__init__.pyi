@@ -24,13 +24,13 @@ from ._jit import inner, inner_vectorized, jit, jit_inline, jit_vectorized
 from ._linalg import eigh, eigvalsh
 from ._memory import memory_limit, require_memory
 from ._threads import single_threaded_blas
-from ._typing import Array, Bools, Floats, Ints
+from ._typing import Array, Bools, BySample, Floats, Ints, Rng
 
 __all__ = [
-    "WRITING", "Array", "Bools", "Floats", "GenetestsWarning", "InputError", "Ints", "Untestable",
-    "as_floats", "as_generator", "as_number", "as_vector", "check_alpha", "check_choice",
-    "check_count", "check_flag", "check_fraction", "check_number", "check_writable", "eigh",
-    "eigvalsh", "examples", "import_extra", "inner", "inner_vectorized", "is_stream", "jit",
+    "WRITING", "Array", "Bools", "BySample", "Floats", "GenetestsWarning", "InputError", "Ints",
+    "Rng", "Untestable", "as_floats", "as_generator", "as_number", "as_vector", "check_alpha",
+    "check_choice", "check_count", "check_flag", "check_fraction", "check_number", "check_writable",
+    "eigh", "eigvalsh", "examples", "import_extra", "inner", "inner_vectorized", "is_stream", "jit",
     "jit_inline", "jit_vectorized", "memory_limit", "require_memory", "single_threaded_blas",
     "suggestion", "warn", "write_atomically",
 ]  # fmt: skip

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from genetests._utils._errors import InputError, examples
-from genetests._utils._typing import Floats
+from ._errors import InputError, examples
+from ._typing import Floats, Rng
 
 
 def check_choice(argument: str, value: object, choices: Collection[str]) -> None:
@@ -76,14 +76,12 @@ def as_vector(name: str, value: Any, size: int, each: str, *, infinite: bool = F
     if array.ndim == 0:
         return np.full(size, array)
     if array.shape != (size,):
-        raise InputError(
-            f"{name} must be one number, or one for each {each} ({size}); "
-            f"its shape is {array.shape}."
-        )
+        wanted = f"one number, or one for each {each} ({size})"
+        raise InputError(f"{name} must be {wanted}; its shape is {array.shape}.")
     return array
 
 
-def as_generator(random_state: Any) -> np.random.Generator:
+def as_generator(random_state: Any) -> Rng:
     try:
         if isinstance(random_state, np.random.RandomState):
             return np.random.default_rng(random_state.randint(2**31, size=4))

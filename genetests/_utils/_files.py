@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from threading import Lock
 
-from genetests._utils._errors import InputError
+from ._errors import InputError
 
 WRITING = Lock()  # Ctrl-C waits for this, so that no temporary file stays behind
 

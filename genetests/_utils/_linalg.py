@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from genetests._utils._jit import jit
-from genetests._utils._typing import Floats
+from ._jit import jit
+from ._typing import Floats
 
 
 @jit

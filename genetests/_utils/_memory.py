@@ -4,7 +4,7 @@ import os
 from functools import cache
 from pathlib import Path
 
-from genetests._utils._errors import InputError
+from ._errors import InputError
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _ASSUMED_BYTES = 32e9  # where the platform does not tell

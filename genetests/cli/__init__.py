@@ -1,5 +1,5 @@
 """The `genetests` command."""
 
-from genetests.cli._main import main
+from ._main import main
 
 __all__ = ["main"]

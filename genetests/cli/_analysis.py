@@ -6,12 +6,12 @@ import pandas as pd
 
 from genetests._scan import Checkpoint
 from genetests._utils import check_alpha, check_count, check_writable, is_stream
-from genetests.cli._estimator import ESTIMATORS, make_estimator
-from genetests.cli._figure import check_plot, write_plot
-from genetests.cli._inputs import fit_arguments, input_files
-from genetests.cli._messages import reworded, say
-from genetests.cli._options import WITHOUT_EFFECT_ON_ROWS, Options, checkpoint_path, given
-from genetests.cli._table import check_table_path, write_table
+from ._estimator import ESTIMATORS, make_estimator
+from ._figure import check_plot, write_plot
+from ._inputs import fit_arguments, input_files
+from ._messages import reworded, say
+from ._options import WITHOUT_EFFECT_ON_ROWS, Options, checkpoint_path, given
+from ._table import check_table_path, write_table
 
 _USUAL_ALPHA = 0.05
 
@@ -72,10 +72,9 @@ def _open_checkpoint(options: Options, inputs: dict[str, Path]) -> Checkpoint | 
 
 def _tally(results: pd.DataFrame, alpha: float, correction: str) -> str:
     tested = results["log10_pvalue"].notna()
-    tally = (
-        f"Tested {tested.sum():,} of {len(results):,}; "
-        f"{(results['pvalue_adj'] <= alpha).sum():,} pass {correction} at {alpha:g}."
-    )
+    n_passed = (results["pvalue_adj"] <= alpha).sum()
+    tally = f"Tested {tested.sum():,} of {len(results):,}; "
+    tally += f"{n_passed:,} pass {correction} at {alpha:g}."
     if not tested.all():
         tally += f" The commonest reason for no test: {results['status'][~tested].mode()[0]}."
     if doubts := (results["status"][tested] != "ok").sum():

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from genetests import GenetestsWarning, GlobalTest, RatioTest, datasets
-from genetests.cli._table import format_pvalue
+from ._table import format_pvalue
 
 _TOP = 10
 _WIDTH = 100
@@ -17,17 +17,13 @@ _WIDTH = 100
 def run_demo() -> None:
     print("The first run compiles the samplers, which takes about half a minute.", file=sys.stderr)
     adata, go = datasets.leukemia(), datasets.gene_ontology()
-    _paragraph(
-        f"{adata.n_obs} adults with acute lymphoblastic leukemia, {adata.n_vars:,} genes "
-        "(Chiaretti et al., Blood 2004)."
-    )
+    patients = f"{adata.n_obs} adults with acute lymphoblastic leukemia"
+    _paragraph(f"{patients}, {adata.n_vars:,} genes (Chiaretti et al., Blood 2004).")
 
     _heading("Global test: which Gene Ontology terms tell T from B lineage, given sex and age?")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Using .* samples", GenetestsWarning)  # in the report
-        sets = GlobalTest(family="gaussian").fit(
-            adata, "lineage", sets=go, covariates=["sex", "age"]
-        )
+        sets = GlobalTest(family="gaussian").fit(adata, "lineage", sets=go, covariates="sex + age")
     _paragraph(sets.report_)
     top = sets.summary(_TOP)
     _table(top, {"set": top.index, "genes": top["n_features"]}, {"term": top["description"]})
@@ -37,9 +33,8 @@ def run_demo() -> None:
     genes = RatioTest().fit(adata, "lineage", reference="B")
     _paragraph(genes.report_)
     top = genes.summary(_TOP)
-    ratios = [
-        f"{row.ratio:.2f} ({row.ratio_low:.2f} to {row.ratio_high:.2f})" for row in top.itertuples()
-    ]
+    intervals = top[["ratio", "ratio_low", "ratio_high"]].to_numpy()
+    ratios = [f"{ratio:.2f} ({low:.2f} to {high:.2f})" for ratio, low, high in intervals]
     _table(top, {"gene": top.index}, {"T/B (95% interval)": ratios})
     _paragraph(_tally(genes.results_, "genes", genes.screen))
 
@@ -72,9 +67,8 @@ def _table(top: pd.DataFrame, before: dict[str, object], after: dict[str, object
     print()
     for row in rows:
         lead = "".join(map(str.ljust, row[:-1], (width + 2 for width in widths)))
-        print(
-            textwrap.fill(row[-1], _WIDTH, initial_indent=lead, subsequent_indent=" " * len(lead))
-        )
+        indent = " " * len(lead)
+        print(textwrap.fill(row[-1], _WIDTH, initial_indent=lead, subsequent_indent=indent))
     print()
 
 

@@ -5,16 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from genetests._utils import InputError, check_choice
-from genetests.cli._messages import shell_wording
-from genetests.cli._options import Options, flag, given
 from genetests.estimators import SKAT, GlobalTest, RatioTest
 from genetests.io.tables import read_weights
 from genetests.tails.methods import BruteForce, CrossEntropy, MultilevelCrossEntropy
+from ._messages import shell_wording
+from ._options import Options, flag, given
 
 ESTIMATORS: dict[str, Any] = {"global": GlobalTest, "skat": SKAT, "ratio": RatioTest}
-METHODS: dict[str, Any] = {
-    method._name: method for method in (CrossEntropy, MultilevelCrossEntropy, BruteForce)
-}
+METHODS: dict[str, Any] = {m._name: m for m in (CrossEntropy, MultilevelCrossEntropy, BruteForce)}
 # --rho is SKAT's, and --n would say nothing.
 METHOD_FLAGS = {"rho": "level_rho", "n": "n_draws"}
 

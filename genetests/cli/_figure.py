@@ -7,8 +7,8 @@ import pandas as pd
 
 from genetests import pl
 from genetests._utils import InputError, check_choice, import_extra, write_atomically
-from genetests.cli._options import PLOT_KINDS, Options
 from genetests.io.genotypes import is_genotype_file
+from ._options import PLOT_KINDS, Options
 
 _FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff")
 

@@ -8,23 +8,19 @@ from typing import Any
 import pandas as pd
 
 from genetests import io
-from genetests._study import formula_variables, some_values, warn_if_counts
+from genetests._study import formula_variables, kinship_matrix, some_values, warn_if_counts
 from genetests._utils import InputError, suggestion, warn
-from genetests.cli._kinship import kinship_from_file, kinship_from_genotypes
-from genetests.cli._messages import shell_wording
-from genetests.cli._options import Options, flag, given
 from genetests.io.genotypes import is_genotype_file, main_file
-from genetests.io.matrices import as_matrix, kinship_id_file
-from genetests.io.text import existing_file, suffix
+from genetests.io.matrices import as_matrix, kinship_id_file, read_kinship
+from genetests.io.text import existing_file, read_fields, suffix
+from ._messages import shell_wording
+from ._options import Options, flag, given
 
 _TEXT_OPTIONS = ("sep", "decimal", "encoding", "sheet")
 _GENOTYPE_OPTIONS = ("sample_file", "dosage", "ref_first")
 _DATA_TEXT_FLAGS = {name: f"data_{name}" for name in _TEXT_OPTIONS}
-_COMPANIONS = {
-    ".bed": (".bim", ".fam"),
-    ".pgen": (".pvar", ".psam", ".bim", ".fam"),
-    ".bgen": (".sample",),
-}
+_PLINK_1 = (".bim", ".fam")
+_COMPANIONS = {".bed": _PLINK_1, ".pgen": (".pvar", ".psam", *_PLINK_1), ".bgen": (".sample",)}
 _FORMULA_SIGNS = re.compile(r"[+*:()`^~]")
 _COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^()]*\))")
 
@@ -48,12 +44,9 @@ def input_files(options: Options) -> dict[str, Path]:
 
 
 def _companions(role: str, genotypes: Path) -> dict[str, Path]:
-    return {
-        f"{role} {spelling}": genotypes.with_suffix(spelling)
-        for ending in _COMPANIONS.get(suffix(genotypes), ())
-        for spelling in (ending, ending.upper(), f"{ending}.gz")
-        if genotypes.with_suffix(spelling).is_file()
-    }
+    endings = _COMPANIONS.get(suffix(genotypes), ())
+    paths = {s: genotypes.with_suffix(s) for e in endings for s in (e, e.upper(), f"{e}.gz")}
+    return {f"{role} {spelling}": path for spelling, path in paths.items() if path.is_file()}
 
 
 def fit_arguments(options: Options) -> dict[str, Any]:
@@ -62,11 +55,9 @@ def fit_arguments(options: Options) -> dict[str, Any]:
     arguments = given(options, "reference", "layer", "use_raw", "gene_symbols")
     if "sets" in options:
         with shell_wording(encoding="sets_encoding"):
-            arguments["sets"] = io.read_sets(
-                options["sets"],
-                **given(options, "format", "annotations", "masks"),
-                **given(options, "encoding", prefix="sets_"),
-            )
+            settings = given(options, "format", "annotations", "masks")
+            settings |= given(options, "encoding", prefix="sets_")
+            arguments["sets"] = io.read_sets(options["sets"], **settings)
     # A plain matrix has no columns to offer, so a mistyped name need not wait for it.
     may_have_columns = is_genotype_file(options["data"]) or suffix(options["data"]) == ".h5ad"
     variables = _Variables(tables).variables(options) if tables and not may_have_columns else None
@@ -79,16 +70,15 @@ def fit_arguments(options: Options) -> dict[str, Any]:
     if "window" in options:
         if not isinstance(data, io.Genotypes):
             raise InputError("--window needs the positions in a genotype file. Use --sets.")
-        arguments["sets"] = io.sliding_windows(
-            data, options["window"], **given(options, "step", "unit")
-        )
+        steps = given(options, "step", "unit")
+        arguments["sets"] = io.sliding_windows(data, options["window"], **steps)
     elif "sets" not in options and options["command"] != "ratio":
         message = "Without --sets or --window, all features are tested as one set."
         warn(message)
     if "kinship" in options:
-        arguments["kinship"] = kinship_from_file(options["kinship"])
+        arguments["kinship"] = _kinship_from_file(options["kinship"])
     elif "kinship_from" in options:
-        arguments["kinship"] = kinship_from_genotypes(options, data, variables["y"].dropna().index)
+        arguments["kinship"] = _kinship_from_genotypes(options, data, variables["y"].dropna().index)
     return {"X": data, **variables, **arguments}
 
 
@@ -110,12 +100,9 @@ def _read_data(options: Options, samples: pd.Index | None) -> Any:
     elif samples is None:
         raise InputError(f"{path} holds no outcome. Give a table of the samples with --pheno.")
     with shell_wording(**_DATA_TEXT_FLAGS):
-        return io.read_matrix(
-            path,
-            samples=samples,
-            **given(options, "samples_in", "backed"),
-            **given(options, *_TEXT_OPTIONS, prefix="data_"),
-        )
+        settings = given(options, "samples_in", "backed")
+        settings |= given(options, *_TEXT_OPTIONS, prefix="data_")
+        return io.read_matrix(path, samples=samples, **settings)
 
 
 def _refuse(options: Options, names: Sequence[str]) -> None:
@@ -178,3 +165,27 @@ class _Variables:
         if not self.tables:
             advice += " A table of the samples goes in --pheno."
         raise InputError(f"{flag(option)}: {where} has no column {name!r}. {advice.strip()}")
+
+
+def _kinship_from_file(path: Path) -> Any:
+    if is_genotype_file(path):
+        raise InputError(f"{path} holds genotypes. To compute the kinship, use --kinship-from.")
+    return read_kinship(path)
+
+
+def _kinship_from_genotypes(options: Options, data: Any, with_outcome: pd.Index) -> pd.DataFrame:
+    """Among the samples that have an outcome, which spares the memory of the others."""
+    genotypes, path = data, main_file(options["kinship_from"])
+    if not (isinstance(data, io.Genotypes) and path.samefile(data.path)):
+        genotypes = io.read_genotypes(path)
+    settings = given(options, "min_maf", prefix="kinship_")
+    if "kinship_variants" in options:
+        lines = read_fields(options["kinship_variants"], None)
+        settings["variants"] = [fields[0] for _, fields in lines]
+    # `fit` forgives IDs that have lost their leading zeros, so this must too.
+    ids = genotypes.samples
+    wanted = ids[ids.str.lstrip("0").isin(with_outcome.astype(str).str.lstrip("0"))]
+    if wanted.empty:
+        raise InputError(f"No sample in {path} has an outcome. Its first ID is {ids[0]!r}.")
+    with shell_wording(min_maf="kinship_min_maf"):
+        return kinship_matrix(genotypes, samples=wanted, **settings)

@@ -8,9 +8,9 @@ from pathlib import Path
 from threading import Thread
 
 from genetests._utils import WRITING, InputError
-from genetests.cli._messages import say, shell_wording
-from genetests.cli._options import Options, checkpoint_path
-from genetests.cli._parser import parse
+from ._messages import say, shell_wording
+from ._options import Options, checkpoint_path
+from ._parser import parse
 
 _FAILURE, _MISTAKE = 1, 2
 _INTERRUPTED, _BROKEN_PIPE = 130, 141  # 128 + the signal, as shells report them
@@ -56,11 +56,11 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(options: Options) -> None:
     if options["command"] == "demo":
-        from genetests.cli._demo import run_demo
+        from ._demo import run_demo
 
         run_demo()
     else:
-        from genetests.cli._analysis import run_analysis
+        from ._analysis import run_analysis
 
         with shell_wording() as said:
             run_analysis(options, said)

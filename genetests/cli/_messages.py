@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from genetests._utils import GenetestsWarning, InputError
-from genetests.cli._options import NAMES, flag
+from ._options import NAMES, flag
 
 _QUOTED = r"(?<!\w)'[^']*'(?!\w)"
 _PYTHON_WORDS = re.compile(

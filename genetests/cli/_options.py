@@ -16,6 +16,7 @@ Options = dict[str, Any]
 COMMANDS = ("global", "skat", "ratio")
 _SET_TESTS = ("global", "skat")
 PLOT_KINDS = ("overview", "qq", "manhattan", "volcano", "top-sets", "diagnostics")
+_EITHER = BooleanOptionalAction  # --flag or --no-flag
 _LENGTH_UNITS = {"": 1, "bp": 1, "k": 10**3, "kb": 10**3, "m": 10**6, "mb": 10**6}
 
 
@@ -86,18 +87,14 @@ def _separator(text: str) -> str:
 
 
 def _value(
-    name: str, metavar: str, help: str, only: tuple[str, ...] = COMMANDS, **settings: Any
+    name: str, metavar: str, help: str, only: tuple[str, ...] = COMMANDS, **more: Any
 ) -> Option:
     kind = {"FILE": path, "N": whole, "X": number}.get(metavar, str)
-    return Option(name, help, {"metavar": metavar, "type": kind} | settings, only)
+    return Option(name, help, {"metavar": metavar, "type": kind} | more, only)
 
 
-def _switch(name: str, help: str, only: tuple[str, ...] = COMMANDS) -> Option:
-    return Option(name, help, {"action": "store_true"}, only)
-
-
-def _either_way(name: str, help: str, only: tuple[str, ...] = COMMANDS) -> Option:
-    return Option(name, help, {"action": BooleanOptionalAction}, only)
+def _switch(name: str, help: str, only: tuple[str, ...] = COMMANDS, **more: Any) -> Option:
+    return Option(name, help, {"action": "store_true"} | more, only)
 
 
 def _columns(name: str, help: str) -> Option:
@@ -113,19 +110,22 @@ def _text_file(prefix: str, of: str) -> list[Option]:
     ]
 
 
+_GENOTYPES = "genotypes (.bed, .pgen, VCF, BCF, BGEN)"
+_NULLS = "auto, asymptotic, studentized, permutation"
+_PHENO_HELP = (
+    "a table with a row for each sample; repeat it for several. Columns that it lacks are looked "
+    "for in the data's own (.obs, .fam, .psam)"
+)
+_WEIGHTS_HELP = (
+    "beta, flat, a Beta density's shapes such as 1,25, or a file with a variant and its weight on "
+    "each line (default: beta)"
+)
+_RHO_HELP = "from 0 for SKAT to 1 for the burden test, or optimal for SKAT-O (default: 0)"
+_PLINK_CODES_HELP = "in --pheno, or just these columns, -9 is missing, and 0 too beside 1 and 2"
+
 _DATA = [
-    _value(
-        "data",
-        "FILE",
-        "a matrix (.h5ad, or a table either way round) or genotypes (.bed, .pgen, VCF, BCF, BGEN)",
-    ),
-    _value(
-        "pheno",
-        "FILE",
-        "a table with a row for each sample; repeat it for several. Columns that it lacks are "
-        "looked for in the data's own (.obs, .fam, .psam)",
-        action="append",
-    ),
+    _value("data", "FILE", f"a matrix (.h5ad, or a table either way round) or {_GENOTYPES}"),
+    _value("pheno", "FILE", _PHENO_HELP, action="append"),
     _value("outcome", "COLUMN", "the outcome, or the groups to compare"),
     _value("time", "COLUMN", "with --event, a survival outcome for the Cox family", _SET_TESTS),
     _value("event", "COLUMN", "1 for an event and 0 for censoring", _SET_TESTS),
@@ -155,21 +155,8 @@ _RELATEDNESS = [
 ]
 
 _TEST = [
-    _value(
-        "weights",
-        "WEIGHTS",
-        "beta, flat, a Beta density's shapes such as 1,25, or a file with a variant and its weight "
-        "on each line (default: beta)",
-        ("skat",),
-        type=_weights,
-    ),
-    _value(
-        "rho",
-        "X",
-        "from 0 for SKAT to 1 for the burden test, or optimal for SKAT-O (default: 0)",
-        ("skat",),
-        type=_number_or_word,
-    ),
+    _value("weights", "WEIGHTS", _WEIGHTS_HELP, ("skat",), type=_weights),
+    _value("rho", "X", _RHO_HELP, ("skat",), type=_number_or_word),
     _value("max_missing", "X", "skip variants with more missing calls (default: 0.15)", ("skat",)),
     _value("max_maf", "X", "skip variants that are commoner (default: 0.5)", ("skat",)),
     _switch("directional", "favour sets whose features move the same way", ("global",)),
@@ -180,15 +167,8 @@ _TEST = [
     _value("degree", "N", "of the polynomial kernel (default: 2)", _SET_TESTS),
     _value("gamma", "X", "scale of the polynomial or Gaussian kernel", _SET_TESTS),
     _switch("standardize", "divide each feature by its SD", _SET_TESTS),
-    _value(
-        "null",
-        "NAME",
-        "{auto, asymptotic, studentized, permutation, bernoulli} (default: auto)",
-        _SET_TESTS,
-    ),
-    _value(
-        "null", "NAME", "{auto, asymptotic, studentized, permutation} (default: auto)", ("ratio",)
-    ),
+    _value("null", "NAME", f"{{{_NULLS}, bernoulli}} (default: auto)", _SET_TESTS),
+    _value("null", "NAME", f"{{{_NULLS}}} (default: auto)", ("ratio",)),
     _value("correction", "NAME", "{fdr_bh, fdr_by, bonferroni, holm} (default: fdr_bh)"),
 ]
 
@@ -217,25 +197,16 @@ _OUTPUT = [
     _value("plot", "FILE", "draw the results: .png, .pdf, .svg"),
     _value("plot_kind", "NAME", f"{{{', '.join(PLOT_KINDS)}}}; overview if not given"),
     _value("n_jobs", "N", "threads; -1 is all (default: -1)"),
-    _either_way("progress", "show a progress bar; without this flag, only on a terminal"),
+    _switch(
+        "progress", "show a progress bar; without this flag, only on a terminal", action=_EITHER
+    ),
 ]
 
 _READING = [
     _value("id_column", "COLUMN", "the sample IDs in --pheno"),
     *_text_file("", "--pheno"),
-    _value(
-        "plink_codes",
-        "COLUMNS",
-        "in --pheno, or just these columns, -9 is missing, and 0 too beside 1 and 2",
-        nargs="?",
-        const=True,
-    ),
-    Option(
-        "no_plink_codes",
-        "they are real values",
-        {"action": "store_false", "dest": "plink_codes"},
-        COMMANDS,
-    ),
+    _value("plink_codes", "COLUMNS", _PLINK_CODES_HELP, nargs="?", const=True),
+    _switch("no_plink_codes", "they are real values", action="store_false", dest="plink_codes"),
     _value("samples_in", "AXIS", "where a table in --data has its samples: {rows, columns}"),
     *_text_file("data_", "--data"),
     _value("layer", "NAME", ".h5ad: read this layer"),
@@ -243,8 +214,10 @@ _READING = [
     _value("gene_symbols", "COLUMN", "name the features by this column of .var, or of the table"),
     _switch("backed", ".h5ad: leave the values on disk"),
     _value("sample_file", "FILE", "a .fam, .psam or .sample that is not beside --data", _SET_TESTS),
-    _either_way("dosage", "VCF: insist on DS, or read only GT", _SET_TESTS),
-    _either_way("ref_first", "BGEN: the reference allele comes first, or last", _SET_TESTS),
+    _switch("dosage", "VCF: insist on DS, or read only GT", _SET_TESTS, action=_EITHER),
+    _switch(
+        "ref_first", "BGEN: the reference allele comes first, or last", _SET_TESTS, action=_EITHER
+    ),
     _value("sets_encoding", "NAME", "encoding of --sets", _SET_TESTS),
 ]
 

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 from genetests import __version__
 from genetests._utils import InputError, suggestion
-from genetests.cli._options import COMMANDS, GROUPS, NAMES, Options, flag
+from ._options import COMMANDS, GROUPS, NAMES, Options, flag
 
 _SUMMARIES = {
     "demo": "run two tests on the bundled leukemia data",
@@ -99,13 +99,11 @@ def build_parser() -> argparse.ArgumentParser:
         + "\n`genetests COMMAND --help` lists the options.",
     )
     parser.add_argument("--version", action="version", version=f"genetests {__version__}")
-    commands = parser.add_subparsers(
-        dest="command", metavar="COMMAND", title="commands", required=True
-    )
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", title="commands")
+    commands.required = True
     for command, summary in _SUMMARIES.items():
-        subparser = commands.add_parser(
-            command, help=summary, description=f"{summary}\n\n{_examples(_EXAMPLES[command])}"
-        )
+        description = f"{summary}\n\n{_examples(_EXAMPLES[command])}"
+        subparser = commands.add_parser(command, help=summary, description=description)
         if command in COMMANDS:
             subparser.usage = "%(prog)s --data FILE [--pheno FILE] --outcome COLUMN [options]"
         for title, group in GROUPS.items():

@@ -51,9 +51,8 @@ def _as_text(table: pd.DataFrame, sep: str) -> str:
         table[name] = column.astype(object).map(_inert, na_action="ignore")
     for name in ("pvalue", "pvalue_adj"):
         table[name] = table[f"log10_{name}"].map(_pvalue_cell, na_action="ignore")
-    return table.to_csv(
-        sep=sep, index=False, na_rep="NA", float_format="%.10g", lineterminator="\n"
-    )
+    layout = {"sep": sep, "na_rep": "NA", "float_format": "%.10g", "lineterminator": "\n"}
+    return table.to_csv(index=False, **layout)
 
 
 def _pvalue_cell(log10_pvalue: float) -> str:
@@ -65,6 +64,5 @@ def _pvalue_cell(log10_pvalue: float) -> str:
 def _inert(value: object) -> str:
     """A leading apostrophe keeps a spreadsheet from running the cell as a formula."""
     text = str(value)
-    return (
-        f"'{text}" if _STARTS_FORMULA.match(text) and not _SIGNED_NUMBER.fullmatch(text) else text
-    )
+    is_formula = _STARTS_FORMULA.match(text) and not _SIGNED_NUMBER.fullmatch(text)
+    return f"'{text}" if is_formula else text

@@ -1,5 +1,5 @@
 """Small real data sets that ship with the package."""
 
-from genetests.datasets._loaders import gene_ontology, leukemia
+from ._loaders import gene_ontology, leukemia
 
 __all__ = ["gene_ontology", "leukemia"]

@@ -35,11 +35,9 @@ def leukemia() -> AnnData:
         patients, rows = zip(*(line.split(",", 1) for line in file), strict=True)
     clinical = read_table(_DATA / "samples.csv").loc[list(patients)]
     labels = clinical.select_dtypes(exclude="number").columns
-    return AnnData(
-        np.loadtxt(rows, delimiter=","),
-        obs=clinical.astype(dict.fromkeys(labels, "category")),
-        var=pd.DataFrame(index=pd.Index(genes, name="gene")),
-    )
+    obs = clinical.astype(dict.fromkeys(labels, "category"))
+    var = pd.DataFrame(index=pd.Index(genes, name="gene"))
+    return AnnData(np.loadtxt(rows, delimiter=","), obs=obs, var=var)
 
 
 def gene_ontology() -> FeatureSets:

@@ -2,8 +2,8 @@
 
 from genetests._statistics import cauchy_combination
 from genetests._study import kinship_matrix
-from genetests.estimators._global_test import GlobalTest
-from genetests.estimators._ratio import RatioTest
-from genetests.estimators._skat import SKAT
+from ._global_test import GlobalTest
+from ._ratio import RatioTest
+from ._skat import SKAT
 
 __all__ = ["SKAT", "GlobalTest", "RatioTest", "cauchy_combination", "kinship_matrix"]

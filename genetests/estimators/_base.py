@@ -27,7 +27,7 @@ from genetests._utils import (
 from genetests.io.matrices import Matrix
 from genetests.tails.methods import resolve_method
 
-_WITHOUT_EFFECT_ON_ROWS = ("correction", "n_jobs", "progress")
+_NO_EFFECT_ON_ROWS = ("correction", "n_jobs", "progress")
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -84,14 +84,10 @@ class BaseTest(BaseEstimator):
             raise InputError(f"checkpoint must be the path of a file, not {checkpoint!r:.60}.")
         path = Path(checkpoint).expanduser()
         check_writable("checkpoint", path, others=[])
-        defaults = {
-            f.name: f.default for f in fields(self) if f.name not in _WITHOUT_EFFECT_ON_ROWS
-        }
-        options = {"command": type(self).__name__} | {
-            name: getattr(self, name) for name in defaults
-        }
+        defaults = {f.name: f.default for f in fields(self) if f.name not in _NO_EFFECT_ON_ROWS}
+        options = {k: v for k, v in self.get_params(False).items() if k not in _NO_EFFECT_ON_ROWS}
         inputs = {"X": [matrix.features, matrix._contents()], **study.contents(), **inputs}
-        opened = Checkpoint(path, options, defaults, inputs)
+        opened = Checkpoint(path, options | {"command": type(self).__name__}, defaults, inputs)
         if path.is_file() and path.stat().st_size:
             opened.resume()
         return opened

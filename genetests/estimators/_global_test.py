@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from genetests._statistics import Quadratic, SetStatistic
 from genetests._study import Loader, Membership, PlainLoader
 from genetests._utils import check_flag
-from genetests.estimators._set_test import SetTest
 from genetests.io.matrices import Matrix
+from ._set_test import SetTest
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

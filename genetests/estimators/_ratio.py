@@ -28,10 +28,10 @@ from genetests._study import (
     reference_code,
 )
 from genetests._utils import InputError, check_choice, check_fraction, examples
-from genetests.estimators._base import BaseTest
 from genetests.io.matrices import as_matrix
 from genetests.io.text import as_label
 from genetests.nulls import Residuals
+from ._base import BaseTest
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -113,7 +113,7 @@ class RatioTest(BaseTest):
         groups, labels = classes_of(study.y)
         base = reference_code(reference, labels)
         checkpoint = self._open_checkpoint(checkpoint, matrix, study, reference=[base, labels])
-        design = build_design(study.covariates, study.formula)
+        design = build_design(study.covariates, study.formula, strata=None)
         adjusters = design.values[1:]
         moments = moments_by_group(matrix, study.rows, groups, adjusters, self.n_jobs)
 
@@ -121,9 +121,8 @@ class RatioTest(BaseTest):
         tables: list[pd.DataFrame] = []
         for code in (code for code in range(len(labels)) if code != base):
             others = [i for i in range(len(labels)) if i != code] if base is None else [base]
-            means = adjusted_means(
-                moments[code], reduce(operator.add, [moments[i] for i in others])
-            )
+            rest = reduce(operator.add, [moments[other] for other in others])
+            means = adjusted_means(moments[code], rest)
             if means is None:
                 raise InputError(
                     f"The covariates ({examples(design.names[1:], 8)}) separate group "

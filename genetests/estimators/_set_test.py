@@ -24,9 +24,9 @@ from genetests._utils import (
     require_memory,
     warn,
 )
-from genetests.estimators._base import BaseTest
 from genetests.io.matrices import Matrix, as_matrix
 from genetests.nulls import FAMILIES, choose_family
+from ._base import BaseTest
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -93,33 +93,23 @@ class SetTest(BaseTest, ABC):
         membership, family = matched.membership, choose_family(self.family, study.outcome)
         loader, statistic = self._loader(matrix, membership), self._statistic()
         is_related = study.kinship is not None
-        policy = self._policy(
-            Facts(
-                family.residuals,
-                statistic,
-                family.name,
-                is_related,
-                loader.ARE_GENOTYPES,
-                study.strata,
-            )
-        )
+        are_genotypes, strata = loader.ARE_GENOTYPES, study.strata
+        facts = Facts(family.residuals, statistic, family.name, is_related, are_genotypes, strata)
+        policy = self._policy(facts)
         if study.strata is not None and not (family.takes_strata or policy.permutes):
             raise InputError(
                 "strata apply to the Cox family and to null='permutation'. To adjust for them "
                 "here, pass them as a covariate."
             )
         kernel = self._kernel(len(study.rows), largest=int(np.diff(membership.indptr).max()))
-        inputs = {
-            "a set": vars(membership).values(),
-            "the kernel": kernel and kernel.probe(len(study.rows)),
-        }
+        probe = kernel and kernel.probe(len(study.rows))
+        inputs = {"a set": vars(membership).values(), "the kernel": probe}
         checkpoint = self._open_checkpoint(checkpoint, matrix, study, **inputs)
 
         model, classes = family.fit(study), family.classes(study.outcome)
         policy.review(model)
-        reader = SetReader(
-            matrix, study.rows, loader, self.standardize, self.min_size, self.max_size
-        )
+        sizes = self.min_size, self.max_size
+        reader = SetReader(matrix, study.rows, loader, self.standardize, *sizes)
         blocks = set_blocks(reader, membership, [Analysis(Scorer(model, kernel), policy)])
         self.results_ = self._scan(blocks, matched.annotations, checkpoint)
         self.n_samples_ = len(study.rows)
@@ -184,16 +174,13 @@ class SetTest(BaseTest, ABC):
     def _kernel(self, n_samples: int, largest: int) -> Kernel | None:
         """None for the linear one. Refuses at once a set that would not fit in memory."""
         largest = min(largest, int(self.max_size or largest))
-        kernel = (
-            None if self.kernel == "linear" else Kernel(self.kernel, int(self.degree), self.gamma)
-        )
+        is_linear = self.kernel == "linear"
+        kernel = None if is_linear else Kernel(self.kernel, int(self.degree), self.gamma)
         if kernel is not None:
             kernel.check_fits(n_samples, largest)
-        require_memory(
-            3 * 8.0 * largest * min(largest, n_samples),
-            f"A set of {largest:,} features in {n_samples:,} samples",
-            "Split it, or skip it with max_size.",
-        )
+        work = f"A set of {largest:,} features in {n_samples:,} samples"
+        n_bytes = 3 * 8.0 * largest * min(largest, n_samples)
+        require_memory(n_bytes, work, "Split it, or skip it with max_size.")
         return kernel
 
 

@@ -8,8 +8,8 @@ import pandas as pd
 from genetests._statistics import Burden, Quadratic, SetStatistic, SkatO
 from genetests._study import Loader, Membership, VariantLoader, weights_by_column
 from genetests._utils import InputError, check_choice, check_number
-from genetests.estimators._set_test import SetTest
 from genetests.io.matrices import Matrix
+from ._set_test import SetTest
 
 _NAMED_WEIGHTS = {"beta": (1.0, 25.0), "flat": (1.0, 1.0)}
 

@@ -8,11 +8,11 @@ from scipy import special
 
 from genetests._study import Design, Kinship, Study, levels_of
 from genetests._utils import Floats, InputError, examples
-from genetests.nulls._block_diagonal import split_into_pedigrees
-from genetests.nulls._family import Family, Residuals
-from genetests.nulls._glm import fit_glm, positive_root
-from genetests.nulls._mixed import fit_reml
-from genetests.nulls._null_model import NullModel
+from ._block_diagonal import split_into_pedigrees
+from ._family import Family, Residuals
+from ._likelihood import fit_glm, positive_root
+from ._mixed import fit_reml
+from ._null_model import NullModel
 
 _PQL_ITERATIONS = 100
 
@@ -39,7 +39,7 @@ class BinomialFamily(Family):
         for _ in range(_PQL_ITERATIONS):
             mean, sd = _mean_and_sd(predictor)
             working = predictor - offset + (y - mean) / sd**2
-            model = fit_reml(working, sd, pedigrees, model, fits_dispersion=False)
+            model = fit_reml(working, sd, pedigrees, model, fits_scale=False)
             # Xβ + b = working − V⁻¹Σ⁻¹(working − Xβ), and the last factor is r.
             previous, predictor = predictor, offset + working - model.residuals / sd**2
             if np.abs(predictor - previous).max() < 1e-6:
@@ -53,10 +53,8 @@ class BinomialFamily(Family):
 def _cases(column: pd.Series) -> Floats:
     codes, levels = levels_of(column)
     if len(levels) != 2:
-        raise InputError(
-            f"The binomial family needs two values, but {column.name!r} has {len(levels):,}: "
-            f"{examples(levels, 5)}."
-        )
+        found = f"{len(levels):,}: {examples(levels, 5)}"
+        raise InputError(f"The binomial family needs two values, but {column.name!r} has {found}.")
     return codes.astype(np.float64)
 
 

@@ -30,10 +30,8 @@ class BlockDiagonal:
 
     def scaled(self, rows: Floats, columns: Floats) -> "BlockDiagonal":
         """diag(rows) @ self @ diag(columns)"""
-        blocks = [
-            block * rows[members][:, :, None] * columns[members][:, None, :]
-            for members, block in zip(self.members, self.blocks, strict=True)
-        ]
+        pairs = zip(self.members, self.blocks, strict=True)
+        blocks = [block * rows[own][:, :, None] * columns[own][:, None, :] for own, block in pairs]
         return BlockDiagonal(self.members, blocks)
 
     def eigh(self) -> tuple[Floats, "BlockDiagonal"]:
@@ -59,16 +57,12 @@ def split_into_pedigrees(kinship: Kinship) -> BlockDiagonal:
     else:
         labels = connected_components(sparse.csr_array(kinship != 0), directed=False)[1]
     sizes = np.bincount(labels)
-    require_memory(
-        5 * 8 * np.sum(sizes.astype(float) ** 2),
-        f"A kinship that links {sizes.max():,} samples in one family",
-        "Set its small entries to zero and pass it as a sparse matrix.",
-    )
+    work = f"A kinship that links {sizes.max():,} samples in one family"
+    way_out = "Set its small entries to zero and pass it as a sparse matrix."
+    require_memory(5 * 8 * np.sum(sizes.astype(float) ** 2), work, way_out)
     by_pedigree = np.argsort(labels, kind="stable")
-    members = [
-        by_pedigree[sizes[labels[by_pedigree]] == size].reshape(-1, size)
-        for size in np.unique(sizes)
-    ]
+    size_of = sizes[labels[by_pedigree]]
+    members = [by_pedigree[size_of == size].reshape(-1, size) for size in np.unique(sizes)]
     return BlockDiagonal(members, [_stack_blocks(kinship, pedigrees) for pedigrees in members])
 
 

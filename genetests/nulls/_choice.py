@@ -6,8 +6,8 @@ import pandas as pd
 
 from genetests._study import check_varies
 from genetests._utils import InputError
-from genetests.nulls._family import Family
-from genetests.nulls._names import FAMILIES
+from ._family import Family
+from ._names import FAMILIES
 
 
 def choose_family(name: str, outcome: pd.DataFrame) -> Family:

@@ -12,9 +12,9 @@ import pandas as pd
 
 from genetests._study import Design, Study, nonnegative_numbers_of, numbers_of
 from genetests._utils import Floats, InputError, Ints, warn
-from genetests.nulls._family import Family, Residuals
-from genetests.nulls._likelihood import maximize_likelihood
-from genetests.nulls._null_model import NullModel, project_out
+from ._family import Family, Residuals
+from ._likelihood import maximize_likelihood
+from ._null_model import NullModel, project_out
 
 
 @dataclass(frozen=True)
@@ -68,9 +68,8 @@ class CoxFamily(Family):
         slopes = np.zeros(len(covariates))
         if len(covariates):
             slopes = maximize_likelihood(fit, linearize, slopes, design, "Cox", has_intercept=False)
-        whiten, standardized, residuals = _factorize(
-            time, event, slopes @ covariates + offset, strata
-        )
+        predictor = slopes @ covariates + offset
+        whiten, standardized, residuals = _factorize(time, event, predictor, strata)
         _warn_of_heavy_ties(time, event, whiten)
         basis, standardized = project_out(whiten(covariates), standardized)
         return NullModel(design, whiten, residuals, standardized, basis)

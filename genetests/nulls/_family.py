@@ -8,7 +8,7 @@ import pandas as pd
 
 from genetests._study import Design, Kinship, Study, build_design
 from genetests._utils import InputError, single_threaded_blas
-from genetests.nulls._null_model import NullModel
+from ._null_model import NullModel
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ import pandas as pd
 
 from genetests._study import Design, Kinship, Study, levels_of, numbers_of
 from genetests._utils import InputError, examples
-from genetests.nulls._block_diagonal import split_into_pedigrees
-from genetests.nulls._family import Family, Residuals
-from genetests.nulls._mixed import fit_reml
-from genetests.nulls._null_model import DiagonalWhitener, NullModel, project_out
+from ._block_diagonal import split_into_pedigrees
+from ._family import Family, Residuals
+from ._mixed import fit_reml
+from ._null_model import DiagonalWhitener, NullModel, project_out
 
 
 class GaussianFamily(Family):
@@ -47,7 +47,7 @@ class GaussianFamily(Family):
     def _fit_related(self, study: Study, design: Design, kinship: Kinship) -> NullModel:
         pedigrees, unrelated = split_into_pedigrees(kinship), self._fit(study, design)
         weights = np.ones(len(study.rows))
-        return fit_reml(unrelated.residuals, weights, pedigrees, unrelated, fits_dispersion=True)
+        return fit_reml(unrelated.residuals, weights, pedigrees, unrelated, fits_scale=True)
 
 
 FAMILY = GaussianFamily()

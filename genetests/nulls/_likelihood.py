@@ -8,8 +8,10 @@ import numpy as np
 
 from genetests._study import Design
 from genetests._utils import Floats, InputError, examples
+from ._null_model import NullModel
 
 Linearization = Callable[[Floats], tuple[Floats, Floats]]  # coefficients → T(design) and e
+Link = Callable[[Floats], tuple[Floats, Floats]]  # the linear predictor → μ and √V(μ)
 _NO_INFORMATION = 1e-8  # on a coefficient of the design, whose standard error would be 1e4
 
 
@@ -73,3 +75,29 @@ def _damped_newton(coefficients: Floats, linearize: Linearization) -> tuple[Floa
             step = step / 2
         coefficients = coefficients + step
     return step, False
+
+
+def fit_glm(
+    y: Floats, design: Design, offset: Floats, mean_and_sd: Link, in_statsmodels: str
+) -> NullModel:
+    """A generalized linear model under its canonical link."""
+    from statsmodels.genmod import families
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    def linearize(coefficients: Floats) -> tuple[Floats, Floats]:
+        mean, sd = mean_and_sd(coefficients @ design.values + offset)
+        return design.values * sd, (y - mean) / sd
+
+    def fit() -> Floats:
+        family = getattr(families, in_statsmodels)()
+        return GLM(y, design.values.T, family, offset=offset, hasconst=True).fit(maxiter=25).params
+
+    zeros = np.zeros(len(design.names))
+    coefficients = maximize_likelihood(fit, linearize, zeros, design, in_statsmodels.lower())
+    mean, sd = mean_and_sd(coefficients @ design.values + offset)
+    return NullModel.of_glm(design, mean, y - mean, sd)
+
+
+def positive_root(variance: Floats) -> Floats:
+    """An outlying covariate can take a variance down to 0, which must not be divided by."""
+    return np.sqrt(np.maximum(variance, 1e-300))

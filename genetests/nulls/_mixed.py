@@ -1,30 +1,28 @@
 """The mixed model for related samples: a random effect with covariance τ·K, fitted by REML."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import optimize
 
 from genetests._utils import Floats, warn
-from genetests.nulls._block_diagonal import BlockDiagonal
-from genetests.nulls._null_model import NullModel, project_out
+from ._block_diagonal import BlockDiagonal
+from ._null_model import NullModel, project_out
 
 
 def fit_reml(
-    outcome: Floats,
-    root_weights: Floats,
-    kinship: BlockDiagonal,
-    start: NullModel,
-    fits_dispersion: bool,
+    y: Floats, root_weights: Floats, kinship: BlockDiagonal, start: NullModel, fits_scale: bool
 ) -> NullModel:
-    """Fit Σ = φ·(V⁻¹ + γK), where φ is 1 unless `fits_dispersion`."""
+    """Fit Σ = φ·(V⁻¹ + γK), where φ is 1 unless `fits_scale`."""
     eigenvalues, eigenvectors = kinship.scaled(root_weights, root_weights).eigh()
     eigenvalues = _without_negatives(eigenvalues, warns=start.variance_components is None)
-    rotated = eigenvectors(np.vstack([start.design.values, outcome]) * root_weights)
+    rotated = eigenvectors(np.vstack([start.design.values, y]) * root_weights)
 
     def deviance(log_ratio: float) -> float:
         """−2 log restricted likelihood, from the triangular factor of the whitened [X y]."""
         variances = 1.0 + np.exp(log_ratio) * eigenvalues
         diagonal = np.abs(np.diag(np.linalg.qr((rotated / np.sqrt(variances)).T, mode="r")))
-        misfit = 2 * start.df * np.log(diagonal[-1]) if fits_dispersion else diagonal[-1] ** 2
+        misfit = 2 * start.df * np.log(diagonal[-1]) if fits_scale else diagonal[-1] ** 2
         return float(np.log(variances).sum() + 2 * np.log(diagonal[:-1]).sum() + misfit)
 
     def slope(log_ratio: float) -> float:
@@ -32,7 +30,7 @@ def fit_reml(
         variances = 1.0 + np.exp(log_ratio) * eigenvalues
         whitened = rotated / np.sqrt(variances)
         basis, left = project_out(whitened[:-1], whitened[-1])
-        dispersion = left @ left / start.df if fits_dispersion else 1.0
+        dispersion = left @ left / start.df if fits_scale else 1.0
         return (eigenvalues / variances) @ (1.0 - (basis**2).sum(axis=0) - left**2 / dispersion)
 
     grid = np.linspace(-16.0, 12.0, 29) - np.log(eigenvalues.mean())
@@ -46,16 +44,10 @@ def fit_reml(
     inverse_sd = 1.0 / np.sqrt(1.0 + ratio * eigenvalues)
     whiten = eigenvectors.scaled(root_weights, inverse_sd)
     basis, standardized = project_out(rotated[:-1] * inverse_sd, rotated[-1] * inverse_sd)
-    dispersion = float(standardized @ standardized) / start.df if fits_dispersion else 1.0
-    return NullModel(
-        design=start.design,
-        whiten=whiten,
-        residuals=whiten.transposed()(standardized[None])[0],
-        standardized=standardized,
-        basis=basis,
-        dispersion=dispersion,
-        variance_components=(ratio * dispersion, dispersion),
-    )
+    dispersion = float(standardized @ standardized) / start.df if fits_scale else 1.0
+    residuals = whiten.transposed()(standardized[None])[0]
+    model = NullModel(start.design, whiten, residuals, standardized, basis, dispersion)
+    return replace(model, variance_components=(ratio * dispersion, dispersion))
 
 
 def _without_negatives(eigenvalues: Floats, warns: bool) -> Floats:

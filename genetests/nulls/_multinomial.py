@@ -8,9 +8,9 @@ from scipy import special
 
 from genetests._study import Design, Study, classes_of, levels_of
 from genetests._utils import Floats, InputError
-from genetests.nulls._family import Family, Residuals
-from genetests.nulls._likelihood import maximize_likelihood
-from genetests.nulls._null_model import NullModel, project_out
+from ._family import Family, Residuals
+from ._likelihood import maximize_likelihood
+from ._null_model import NullModel, project_out
 
 
 @dataclass(frozen=True)

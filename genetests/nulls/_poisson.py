@@ -4,9 +4,9 @@ import numpy as np
 
 from genetests._study import Design, Study, nonnegative_numbers_of
 from genetests._utils import Floats
-from genetests.nulls._family import Family, Residuals
-from genetests.nulls._glm import fit_glm, positive_root
-from genetests.nulls._null_model import NullModel
+from ._family import Family, Residuals
+from ._likelihood import fit_glm, positive_root
+from ._null_model import NullModel
 
 
 class PoissonFamily(Family):

@@ -9,7 +9,7 @@ import pandas as pd
 from genetests._scan import Contributions
 from genetests._utils import Floats, InputError, check_choice, check_count
 from genetests.pl import _style
-from genetests.pl._style import BLUE, DEPTH_LABEL, GREY, INK, LABEL_SIZE, RED, Axes
+from ._style import BLUE, DEPTH_LABEL, GREY, INK, LABEL_SIZE, RED, Axes
 
 _DIRECTIONS = {
     "features": {1: "rises with the outcome", -1: "falls with the outcome", 0: "no direction"},
@@ -92,10 +92,8 @@ def contributions(
     top = check_count("top", top, least=1)
     if not isinstance(results, Contributions):
         if not callable(getattr(results, "contributions", None)):
-            raise InputError(
-                "Contributions need the data: give a fitted GlobalTest or SKAT, "
-                f"not a {type(results).__name__}."
-            )
+            wanted = f"a fitted GlobalTest or SKAT, not a {type(results).__name__}"
+            raise InputError(f"Contributions need the data: give {wanted}.")
         name = results.summary(top=1).index[0] if name is None else name
         results = results.contributions(name)
     whole = getattr(results, by)
@@ -107,17 +105,12 @@ def contributions(
     percent: Floats = 100 * table["share"].to_numpy()
     for direction, meaning in _DIRECTIONS[by].items():
         if len(rows := np.flatnonzero(table["direction"] == direction)):
-            label = (
-                meaning.replace("with the outcome", "in that class")
-                if "class" in table
-                else meaning
-            )
-            ax.barh(
-                rows, percent[rows], color=_DIRECTION_COLORS[direction], height=0.72, label=label
-            )
-    ax.legend(
-        loc="lower right" if by == "features" else "best", frameon=False, fontsize=9, handlelength=1
-    )
+            if "class" in table:
+                meaning = meaning.replace("with the outcome", "in that class")
+            color = _DIRECTION_COLORS[direction]
+            ax.barh(rows, percent[rows], color=color, height=0.72, label=meaning)
+    corner: Any = "lower right" if by == "features" else "best"
+    ax.legend(loc=corner, frameon=False, fontsize=9, handlelength=1)
     ax.set_xlabel("share of the statistic (%)")
     shown = f"all {len(whole):,} {by}"
     if len(table) < len(whole):

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from genetests.pl import _style
-from genetests.pl._style import BLUE, DEPTH_LABEL, GREY, INK, LABEL_SIZE, RED, SKY, Axes
 from genetests.tails import TailEstimate
+from ._style import BLUE, DEPTH_LABEL, GREY, INK, LABEL_SIZE, RED, SKY, Axes
 
 _STEPS = {"chain": ("n_mcmc", "chain_ess"), "importance\nsampling": ("n_importance", "weight_ess")}
 
@@ -51,9 +51,8 @@ def _agreement(table: pd.DataFrame, ax: Axes) -> None:
     depth = -table["log10_pvalue_screen"].to_numpy(np.float64)
     gap = np.log(10) * (depth - _style.depths(table))
     reach = 2 * table["rel_se"].to_numpy(np.float64)
-    ax.vlines(
-        depth, -reach, reach, color="#DDDDDD", label="±2 standard errors (SE)", rasterized=True
-    )
+    label = "±2 standard errors (SE)"
+    ax.vlines(depth, -reach, reach, color="#DDDDDD", label=label, rasterized=True)
     ax.axhline(0, color=INK, linewidth=0.8)
     is_ok = (table["status"] == "ok").to_numpy()
     size = 5 if len(table) > 1000 else 11
@@ -63,19 +62,14 @@ def _agreement(table: pd.DataFrame, ax: Axes) -> None:
     limit = 1.25 * max(np.abs(gap).max(), reach.max())
     ax.set_ylim(-limit, limit)
     ax.legend(loc="upper right", frameon=False, fontsize=9, ncols=3, borderaxespad=0)
-    ax.set_title(
-        f"{len(table):,} sampled rows, {np.mean(np.abs(gap) <= reach):.0%} within 2 SE; "
-        f"median SE {np.median(reach) / 2:.2%}",
-        fontsize=10,
-    )
+    within = f"{len(table):,} sampled rows, {np.mean(np.abs(gap) <= reach):.0%} within 2 SE"
+    ax.set_title(f"{within}; median SE {np.median(reach) / 2:.2%}", fontsize=10)
 
 
 def _draws(estimate: TailEstimate, ax: Axes) -> Axes:
     rows = np.arange(len(_STEPS))
     for part, (label, color) in enumerate((("draws", GREY), ("effective draws", SKY))):
-        counts = np.nan_to_num(
-            [estimate.diagnostics.get(keys[part], 0) for keys in _STEPS.values()]
-        )
+        counts = np.nan_to_num([estimate.diagnostics.get(key[part], 0) for key in _STEPS.values()])
         bars = ax.barh(rows + 0.36 * part - 0.18, counts, height=0.34, color=color, label=label)
         ax.bar_label(bars, [f"{count:,.0f}" for count in counts], padding=3, fontsize=LABEL_SIZE)
     ax.set_yticks(rows, list(_STEPS))
@@ -84,9 +78,6 @@ def _draws(estimate: TailEstimate, ax: Axes) -> Axes:
     ax.set_xlabel("draws")
     ax.legend(frameon=False, fontsize=9)
     verdict = "" if estimate.converged else ", not converged"
-    ax.set_title(
-        rf"{estimate.method}: $\log_{{10}}\,p$ = {estimate.log10_pvalue:.2f}, "
-        f"standard error {estimate.rel_se:.2%}{verdict}",
-        fontsize=10,
-    )
+    value = rf"{estimate.method}: $\log_{{10}}\,p$ = {estimate.log10_pvalue:.2f}"
+    ax.set_title(f"{value}, standard error {estimate.rel_se:.2%}{verdict}", fontsize=10)
     return ax

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from genetests._utils import InputError, check_alpha, check_count
+from genetests._utils import Floats, InputError, Ints, check_alpha, check_count
 from genetests.io.text import as_labels
 from genetests.pl import _style
-from genetests.pl._style import BLUE, DEPTH_LABEL, GREY, INK, RED, SKY, Axes
+from ._style import BLUE, DEPTH_LABEL, GREY, INK, RED, SKY, Axes
 
 _PEAK_WIDTH = 0.02  # of the axis: a lower point this near to a named one is the same peak
 _NARROWEST_NAMED = 0.012  # of the axis, for a chromosome's name
@@ -123,9 +123,7 @@ def _chromosome_rank(name: str) -> tuple[float, int, str]:
     return float(digits[0]) if digits else np.inf, sex_or_mitochondrial, name
 
 
-def _lay_out_chromosomes(
-    ax: Axes, order: pd.Index, codes: np.ndarray, positions: np.ndarray
-) -> np.ndarray:
+def _lay_out_chromosomes(ax: Axes, order: pd.Index, codes: Ints, positions: Floats) -> Floats:
     """Name them on the axis, and return what to add to the positions on each."""
     extent = pd.Series(positions).groupby(codes).agg(["min", "max"])
     lengths = (extent["max"] - extent["min"]).to_numpy()
@@ -170,10 +168,8 @@ def volcano(
     x, y = np.log2(table["ratio"].to_numpy(np.float64)), _style.depths(table)
     _style.dots(ax, x[~significant], y[~significant], GREY)
     caption: dict[str, Any] = {"transform": ax.transAxes, "va": "top", "fontsize": 9}
-    for side, color, word, place, align in (
-        (x >= 0, RED, "higher", 1.0, "right"),
-        (x < 0, BLUE, "lower", 0.02, "left"),
-    ):
+    sides = (x >= 0, RED, "higher", 1.0, "right"), (x < 0, BLUE, "lower", 0.02, "left")
+    for side, color, word, place, align in sides:
         shown = significant & side
         _style.dots(ax, x[shown], y[shown], color)
         ax.text(place, 1, f"{shown.sum():,} {word}", ha=align, color=color, **caption)
@@ -181,12 +177,8 @@ def volcano(
     reach = 1.25 * np.abs(x).max() or 1.0
     groups = table["group"].unique() if "group" in table else []
     numerator = _style.plain(groups[0]) if len(groups) == 1 else "group"
-    ax.set(
-        xlabel=rf"$\log_2$ ratio of means, {numerator} to reference",
-        ylabel=DEPTH_LABEL,
-        xlim=(-reach, reach),
-        ylim=(0, 1.12 * max(y[0], 1.0)),
-    )
+    ax.set(xlabel=rf"$\log_2$ ratio of means, {numerator} to reference", xlim=(-reach, reach))
+    ax.set(ylabel=DEPTH_LABEL, ylim=(0, 1.12 * max(y[0], 1.0)))
     names = list(compress(_style.row_names(table), significant))
     _style.name_points(ax, x[significant], y[significant], names, n_labels)
     return ax

@@ -29,6 +29,7 @@ BLUE, SKY, RED = "#0072B2", "#56B4E9", "#D55E00"
 GREY, INK = "#B8B8B8", "#444444"
 DEPTH_LABEL = r"$-\log_{10}\,p$"
 LABEL_SIZE = 8
+_LABEL: dict[str, Any] = {"textcoords": "offset points", "size": LABEL_SIZE, "color": INK}
 _MOST_VECTOR_POINTS = 5_000
 
 
@@ -61,9 +62,7 @@ def rows_with_pvalue(results: Any, key: str | None, group: Any = None) -> pd.Dat
 
 
 def _entry(adata: AnnData, key: str | None) -> Any:
-    ours = [
-        k for k, entry in adata.uns.items() if isinstance(entry, Mapping) and "results" in entry
-    ]
+    ours = [k for k, held in adata.uns.items() if isinstance(held, Mapping) and "results" in held]
     if not ours:
         raise InputError("The AnnData holds no results. Run a function of genetests.tl first.")
     if key is None and len(ours) > 1:
@@ -131,14 +130,6 @@ def name_points(ax: Axes, x: Floats, y: Floats, names: Sequence[str], most: int)
             collides = any(left < r and a < right and low < t and b < high for a, r, b, t in taken)
             if not collides and left >= 0 and right <= size[0]:
                 taken.append((left, right, low, high))
-                ax.annotate(
-                    plain(name),
-                    (x[i], y[i]),
-                    (4 * side, rise * height),
-                    textcoords="offset points",
-                    ha="left" if side > 0 else "right",
-                    va="center",
-                    fontsize=LABEL_SIZE,
-                    color=INK,
-                )
+                shift, align = (4 * side, rise * height), "left" if side > 0 else "right"
+                ax.annotate(plain(name), (x[i], y[i]), shift, ha=align, va="center", **_LABEL)
                 break

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from genetests._utils import Floats
+from genetests._utils import Floats, Rng
 
 _NUMBERS_PER_BATCH = 2**18
 
@@ -33,12 +33,12 @@ class Proposal(Protocol):
 
     name: str
 
-    def draw(self, n: int, rng: np.random.Generator, keep: bool) -> tuple[Floats, Floats]:
+    def draw(self, n: int, rng: Rng, keep: bool) -> tuple[Floats, Floats]:
         """Log weights, −inf for a miss; with `keep`, also the point that each belongs to."""
 
 
 class Density(Protocol):
-    def sample(self, n: int, rng: np.random.Generator) -> Floats: ...
+    def sample(self, n: int, rng: Rng) -> Floats: ...
 
     def log_pdf(self, points: Floats) -> Floats: ...
 
@@ -64,18 +64,18 @@ class Domain(ABC):
         """The null distribution of a point."""
 
     @abstractmethod
-    def chain(self, sampler: str, n: int | None, rng: np.random.Generator) -> Chain:
+    def chain(self, sampler: str, n: int | None, rng: Rng) -> Chain:
         """Step A. `sampler` may be "auto"; `n=None` asks for what `fit` needs."""
 
     @abstractmethod
-    def fit(self, points: Floats, rng: np.random.Generator) -> Proposal:
+    def fit(self, points: Floats, rng: Rng) -> Proposal:
         """The cross-entropy fit of the proposal that suits this kind of domain."""
 
     @abstractmethod
-    def lift(self, points: Floats, rng: np.random.Generator) -> Floats:
+    def lift(self, points: Floats, rng: Rng) -> Floats:
         """The vector Y at each point; what the domain leaves free is drawn from the null."""
 
-    def scouts(self, rng: np.random.Generator) -> Floats:
+    def scouts(self, rng: Rng) -> Floats:
         """Points of the event found apart from the chain, in case it has missed a mode."""
         return np.empty((0, self.dimension))
 

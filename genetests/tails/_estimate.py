@@ -51,6 +51,5 @@ def make_estimate(
     """An estimate from a natural logarithm, with every diagnostic; a message marks it in doubt."""
     unused = {"n_mcmc": 0, "chain_ess": math.nan, "n_importance": 0, "weight_ess": math.nan}
     diagnostics = {**unused, "hit_rate": math.nan, **diagnostics, "message": message}
-    return TailEstimate(
-        float(min(log_p, 0.0) / math.log(10.0)), rel_se, method, not message, diagnostics
-    )
+    log10_p = float(min(log_p, 0.0) / math.log(10.0))
+    return TailEstimate(log10_p, rel_se, method, not message, diagnostics)

@@ -9,7 +9,7 @@ import pandas as pd
 from genetests._utils import InputError, Ints, examples, warn
 from genetests.estimators import RatioTest
 from genetests.io.matrices import Matrix
-from genetests.tl._pooling import pooled_matrix, sample_codes, sample_table, sums_by_pool
+from ._pooling import pooled_matrix, sample_codes, sample_table, sums_by_pool
 
 _FEWEST_PAIRS, _FEWEST_UNPAIRED = 2, 3  # each leaves one degree of freedom
 
@@ -40,9 +40,8 @@ def compare_pools(
         has_both = n_cells.all(axis=0)
         is_paired = has_both.any()
         sides, used = np.nonzero((n_cells > 0) & (has_both | ~is_paired))
-        if len(set(sides)) < 2 or len(used) < (
-            2 * _FEWEST_PAIRS if is_paired else _FEWEST_UNPAIRED
-        ):
+        fewest = 2 * _FEWEST_PAIRS if is_paired else _FEWEST_UNPAIRED
+        if len(set(sides)) < 2 or len(used) < fewest:
             skipped.append(group)
             continue
         totals = np.stack([sums[:, code], sums[:, others].sum(axis=1)])[sides, used]

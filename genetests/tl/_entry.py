@@ -39,15 +39,9 @@ def make_estimator(kind: type, options: dict[str, Any]) -> Any:
 
 def make_entry(results: pd.DataFrame, report: str, params: dict[str, Any]) -> dict[str, Any]:
     kept = {name: _storable(value) for name, value in params.items() if value is not None}
-    return {
-        "format_version": FORMAT_VERSION,
-        "genetests": __version__,
-        "params": {
-            name: value for name, value in kept.items() if name not in ("n_jobs", "progress")
-        },
-        "report": report,
-        "results": storable_table(results),
-    }
+    kept = {name: value for name, value in kept.items() if name not in ("n_jobs", "progress")}
+    origin = {"format_version": FORMAT_VERSION, "genetests": __version__}
+    return origin | {"params": kept, "report": report, "results": storable_table(results)}
 
 
 def store(adata: AnnData, key: str, entry: dict[str, Any], copy: bool) -> AnnData | None:

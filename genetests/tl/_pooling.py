@@ -71,15 +71,12 @@ def sums_by_pool(
     matrix: Matrix, pools: Ints, n_pools: int, count_nonzero: bool = False
 ) -> tuple[Floats, Ints]:
     """Pools × features, in one pass and in float64; and the cells in each. Pool −1 is none."""
-    require_memory(
-        3 * 8.0 * n_pools * matrix.shape[1],
-        f"Pooling into {n_pools:,} samples",
-        "Check that sample_key names donors and not cells.",
-    )
+    work = f"Pooling into {n_pools:,} samples"
+    way_out = "Check that sample_key names donors and not cells."
+    require_memory(3 * 8.0 * n_pools * matrix.shape[1], work, way_out)
     cells = np.flatnonzero(pools >= 0)
-    membership = sparse.csc_array(
-        (np.ones(len(cells)), (pools[cells], cells)), shape=(n_pools, len(pools))
-    )
+    ones = np.ones(len(cells))
+    membership = sparse.csc_array((ones, (pools[cells], cells)), shape=(n_pools, len(pools)))
     sums = np.zeros((n_pools, matrix.shape[1]))
     for rows, columns, tile in matrix._chunks():
         members = membership[:, rows]

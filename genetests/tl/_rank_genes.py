@@ -23,17 +23,12 @@ from genetests._utils import (
 from genetests.estimators import RatioTest
 from genetests.io.matrices import Matrix, as_matrix
 from genetests.io.text import as_label
-from genetests.tl._donors import compare_pools
-from genetests.tl._entry import make_entry, make_estimator, source_options, storable_table, store
-from genetests.tl._pooling import column, sums_by_pool
+from ._donors import compare_pools
+from ._entry import make_entry, make_estimator, source_options, storable_table, store
+from ._pooling import column, sums_by_pool
 
 _SCANPY_PSEUDOCOUNT = 1e-9
-_SCANPY_NAMES = {
-    "pvalue": "pvals",
-    "pvalue_adj": "pvals_adj",
-    "log10_pvalue": "log10_pvals",
-    "log10_pvalue_adj": "log10_pvals_adj",
-}
+_PVALUES = ("pvalue", "pvalue_adj", "log10_pvalue", "log10_pvalue_adj")
 
 
 def rank_genes_groups(
@@ -122,10 +117,8 @@ def rank_genes_groups(
     }
     for field in next(iter(rankings.values())):
         dtype = object if field == "names" else np.float64
-        entry[field] = np.rec.fromarrays(
-            [ranking[field].to_numpy(dtype) for ranking in rankings.values()],
-            dtype=[(group, dtype) for group in rankings],
-        )
+        columns = [ranking[field].to_numpy(dtype) for ranking in rankings.values()]
+        entry[field] = np.rec.fromarrays(columns, dtype=[(group, dtype) for group in rankings])
     if pts:
         entry |= _shares_expressing(matrix, codes, labels, with_rest=reference == "rest")
     return store(adata, key_added, entry, copy)
@@ -154,11 +147,8 @@ def _comparisons(
     if not set(wanted) - {reference}:
         raise InputError(f"groups must name a group besides the reference, {reference!r}.")
     base = [labels.index(reference)] if reference in labels else range(len(labels))
-    return {
-        group: (labels.index(group), [code for code in base if labels[code] != group])
-        for group in wanted
-        if group != reference
-    }
+    others = {group: [code for code in base if labels[code] != group] for group in wanted}
+    return {group: (labels.index(group), others[group]) for group in wanted if group != reference}
 
 
 def _ranking(
@@ -167,14 +157,10 @@ def _ranking(
     """One group's genes, highest score first."""
     scores = _scores(table, alternative)
     means = [table[name].to_numpy() for name in ("mean_group", "mean_reference")]
-    ranking = pd.DataFrame(
-        {
-            "names": table.index,
-            "scores": scores,
-            "logfoldchanges": np.subtract(*(_log2_level(mean, log_base) for mean in means)),
-            **{theirs: table[ours].to_numpy() for ours, theirs in _SCANPY_NAMES.items()},
-        }
-    )
+    changes = np.subtract(*(_log2_level(mean, log_base) for mean in means))
+    pvalues = {name.replace("pvalue", "pvals"): table[name].to_numpy() for name in _PVALUES}
+    ranking = pd.DataFrame({"names": table.index, "scores": scores, "logfoldchanges": changes})
+    ranking = ranking.assign(**pvalues)
     return ranking.iloc[np.argsort(-np.abs(scores) if rankby_abs else -scores, kind="stable")]
 
 
@@ -205,10 +191,8 @@ def _shares_expressing(
     shares = {"pts": expressing / cells[:, None]}
     if with_rest:
         shares["pts_rest"] = (expressing.sum(axis=0) - expressing) / (cells.sum() - cells)[:, None]
-    return {
-        name: storable_table(pd.DataFrame(share.T, index=matrix.features, columns=labels))
-        for name, share in shares.items()
-    }
+    tables = {name: pd.DataFrame(s.T, matrix.features, labels) for name, s in shares.items()}
+    return {name: storable_table(table) for name, table in tables.items()}
 
 
 def _warn_if_centered(values: Array) -> None:

@@ -8,8 +8,8 @@ from anndata import AnnData
 from genetests._study import some_values, warn_if_counts
 from genetests.estimators import SKAT, GlobalTest
 from genetests.io.matrices import as_matrix
-from genetests.tl._entry import make_entry, make_estimator, source_options, store
-from genetests.tl._pooling import pooled_matrix, sample_codes, sample_table, sums_by_pool
+from ._entry import make_entry, make_estimator, source_options, store
+from ._pooling import pooled_matrix, sample_codes, sample_table, sums_by_pool
 
 
 def global_test(

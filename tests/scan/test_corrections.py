@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from statsmodels.stats.multitest import multipletests
 
-from genetests._scan._corrections import CORRECTIONS, adjust
+from genetests._scan._table import CORRECTIONS, adjust
 
 
 @pytest.mark.parametrize("correction", CORRECTIONS)

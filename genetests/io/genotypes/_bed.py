@@ -8,12 +8,12 @@ from bed_reader import open_bed
 from scipy import sparse
 
 from genetests._utils import Floats, InputError, Ints
-from genetests.io.genotypes._bed_decoder import PADDING, decode_carriers
-from genetests.io.genotypes._companions import companion, read_variant_file
-from genetests.io.genotypes._genotypes import Genotypes
-from genetests.io.genotypes._variants import variant_table
 from genetests.io.tables import read_samples
 from genetests.io.text import first_bytes
+from ._bed_decoder import PADDING, decode_carriers
+from ._companions import companion, read_variant_file
+from ._genotypes import Genotypes
+from ._variants import variant_table
 
 BED_MAGIC = b"\x6c\x1b\x01"
 _VARIANTS_PROBED = 200
@@ -41,10 +41,8 @@ class BedGenotypes(Genotypes):
                 f"{self.path} is not a PLINK .bed file. If it lists regions, read it as sets."
             )
         if start != BED_MAGIC:
-            raise InputError(
-                f"{self.path} is stored by sample, as before PLINK 1.0. "
-                "Convert it with `plink2 --make-bed`."
-            )
+            way_out = "Convert it with `plink2 --make-bed`."
+            raise InputError(f"{self.path} is stored by sample, as before PLINK 1.0. {way_out}")
         super()._check()
         n_samples, n_variants = self.shape
         expected, size = len(BED_MAGIC) + n_variants * self._stride, self.path.stat().st_size
@@ -55,10 +53,8 @@ class BedGenotypes(Genotypes):
                 "It is cut short, or the three files do not belong together."
             )
         if self._has_calls_in_padding():
-            raise InputError(
-                f"{self.path} holds more samples than the {n_samples:,} of its .fam, which may "
-                "have lost a line."
-            )
+            listed = f"the {n_samples:,} of its .fam, which may have lost a line"
+            raise InputError(f"{self.path} holds more samples than {listed}.")
 
     def _has_calls_in_padding(self) -> bool:
         """Up to three samples can be missing from the .fam without changing the file's size."""

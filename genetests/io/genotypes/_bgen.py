@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from genetests._utils import Array, Floats, InputError, import_extra
-from genetests.io.genotypes._records import RecordGenotypes, without_float32_noise
-from genetests.io.genotypes._variants import Site
 from genetests.io.tables import read_samples, sample_index
+from ._records import RecordGenotypes, without_float32_noise
+from ._variants import Site
 
 
 class BgenGenotypes(RecordGenotypes):

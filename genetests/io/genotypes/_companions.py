@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from genetests._utils import InputError
-from genetests.io.genotypes._variants import Variant, parse_position
 from genetests.io.text import read_lines
+from ._variants import Variant, parse_position
 
 
 def companion(path: Path, *suffixes: str) -> Path:

@@ -3,21 +3,16 @@
 from pathlib import Path
 
 from genetests._utils import InputError
-from genetests.io.genotypes._bed import BedGenotypes
-from genetests.io.genotypes._bgen import BgenGenotypes
-from genetests.io.genotypes._companions import companion
-from genetests.io.genotypes._genotypes import Genotypes
-from genetests.io.genotypes._pgen import PgenGenotypes
-from genetests.io.genotypes._vcf import VcfGenotypes
 from genetests.io.text import PathLike, existing_file, suffix
+from ._bed import BedGenotypes
+from ._bgen import BgenGenotypes
+from ._companions import companion
+from ._genotypes import Genotypes
+from ._pgen import PgenGenotypes
+from ._vcf import VcfGenotypes
 
-_READERS: dict[str, type[Genotypes]] = {
-    ".bed": BedGenotypes,
-    ".pgen": PgenGenotypes,
-    ".vcf": VcfGenotypes,
-    ".bcf": VcfGenotypes,
-    ".bgen": BgenGenotypes,
-}
+_READERS: dict[str, type[Genotypes]] = {".bed": BedGenotypes, ".pgen": PgenGenotypes}
+_READERS |= {".vcf": VcfGenotypes, ".bcf": VcfGenotypes, ".bgen": BgenGenotypes}
 _MAIN_FILES = {".bim": ".bed", ".fam": ".bed", ".pvar": ".pgen", ".psam": ".pgen"}
 
 

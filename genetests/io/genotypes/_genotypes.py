@@ -88,10 +88,8 @@ class Genotypes(Matrix):
             wanted = as_labels([variants] if isinstance(variants, str) else variants)
             columns = columns[self.features.isin(wanted)]
             if len(absent := wanted.difference(self.features[columns])):
-                raise InputError(
-                    f"{self.path} has no variant {examples(absent)}. "
-                    f"Its IDs look like {examples(self.features)}."
-                )
+                hint = f"Its IDs look like {examples(self.features)}."
+                raise InputError(f"{self.path} has no variant {examples(absent)}. {hint}")
         n_bytes = 8.0 * self.shape[0] * len(columns)
         require_memory(n_bytes, f"Reading {len(columns):,} variants", "Name fewer variants.")
         values = self._read(np.arange(self.shape[0]), columns)
@@ -137,9 +135,8 @@ def minor_allele_carriers(dosages: Floats) -> sparse.csc_array:
     dosages[:, alt_is_major] = 2 - dosages[:, alt_is_major]
     stored = np.flatnonzero(dosages.T != 0)
     indptr = np.searchsorted(stored, np.arange(n_columns + 1) * n_rows)
-    return sparse.csc_array(
-        (dosages.ravel(order="F")[stored], stored % n_rows, indptr), shape=dosages.shape
-    )
+    counts = dosages.ravel(order="F")[stored]
+    return sparse.csc_array((counts, stored % n_rows, indptr), shape=dosages.shape)
 
 
 def _stamp(path: Path) -> tuple[int, int]:

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from genetests._utils import Array, InputError, import_extra
-from genetests.io.genotypes._companions import companion, read_variant_file
-from genetests.io.genotypes._records import RecordGenotypes
-from genetests.io.genotypes._variants import Site
 from genetests.io.tables import read_samples
+from ._companions import companion, read_variant_file
+from ._records import RecordGenotypes
+from ._variants import Site
 
 _MISSING = -9
 
@@ -33,14 +33,9 @@ class PgenGenotypes(RecordGenotypes):
         pgenlib = import_extra("pgenlib", "pgen", "Reading .pgen files")
         n_records = len(self._first_columns) - 1
         try:
-            return pgenlib.PgenReader(
-                os.fsencode(self.path),
-                raw_sample_ct=len(self.samples),
-                variant_ct=n_records,
-                allele_idx_offsets=(self._first_columns + np.arange(n_records + 1)).astype(
-                    np.uintp
-                ),
-            )
+            offsets = (self._first_columns + np.arange(n_records + 1)).astype(np.uintp)
+            sizes = {"raw_sample_ct": len(self.samples), "variant_ct": n_records}
+            return pgenlib.PgenReader(os.fsencode(self.path), allele_idx_offsets=offsets, **sizes)
         except RuntimeError as error:
             raise InputError(
                 f"{self.path} is damaged, or does not hold the {len(self.samples):,} samples of "

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from genetests._utils import Array, Floats, Ints
-from genetests.io.genotypes._genotypes import Genotypes
-from genetests.io.genotypes._variants import Site, Variant, variant_table
+from ._genotypes import Genotypes
+from ._variants import Site, Variant, variant_table
 
 
 class RecordGenotypes(Genotypes):

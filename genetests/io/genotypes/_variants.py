@@ -72,15 +72,12 @@ def variant_table(variants: Iterable[Variant]) -> pd.DataFrame:
         refs.append(allele_code[variant.ref])
         alts.append(allele_code[variant.alt])
     alleles = pd.CategoricalDtype(list(allele_code))
-    return pd.DataFrame(
-        {
-            "chromosome": pd.Categorical.from_codes(np.asarray(chromosomes), list(chromosome_code)),
-            "position": np.asarray(positions),
-            "ref": pd.Categorical.from_codes(np.asarray(refs), dtype=alleles),
-            "alt": pd.Categorical.from_codes(np.asarray(alts), dtype=alleles),
-        },
-        index=pd.Index(ids, name="variant"),
-    )
+    table = pd.DataFrame(index=pd.Index(ids, name="variant"))
+    table["chromosome"] = pd.Categorical.from_codes(np.asarray(chromosomes), list(chromosome_code))
+    table["position"] = np.asarray(positions)
+    table["ref"] = pd.Categorical.from_codes(np.asarray(refs), dtype=alleles)
+    table["alt"] = pd.Categorical.from_codes(np.asarray(alts), dtype=alleles)
+    return table
 
 
 def parse_position(text: str) -> int:

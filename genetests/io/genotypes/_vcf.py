@@ -14,10 +14,10 @@ import numpy as np
 import pandas as pd
 
 from genetests._utils import Array, Floats, InputError, import_extra
-from genetests.io.genotypes._records import RecordGenotypes, without_float32_noise
-from genetests.io.genotypes._variants import Site
 from genetests.io.tables import sample_index
 from genetests.io.text import first_bytes, read_lines, suffix
+from ._records import RecordGenotypes, without_float32_noise
+from ._variants import Site
 
 _MISSING_ALLELE, _NO_ALLELE = -1, -2  # cyvcf2's codes for "." and for the end of a shorter call
 _FIXED_FIELDS = 9  # CHROM to FORMAT
@@ -61,9 +61,8 @@ class VcfGenotypes(RecordGenotypes):
         with closing(self._open()) as vcf:
             if self._options["dosage"] and not vcf.contains("DS"):
                 raise InputError(f"dosage=True, but {self.path} has no DS field.")
-            return pd.DataFrame(
-                index=sample_index([id_.strip() for id_ in vcf.samples], None, self.path)
-            )
+            ids = [id_.strip() for id_ in vcf.samples]
+            return pd.DataFrame(index=sample_index(ids, None, self.path))
 
     def _sites(self) -> Iterator[Site]:
         if self._is_text:
@@ -71,9 +70,8 @@ class VcfGenotypes(RecordGenotypes):
             return
         with closing(self._open(samples=[])) as vcf:
             for record in self._checked(vcf):
-                yield Site(
-                    record.ID or "", record.CHROM, record.POS, record.REF, record.ALT or ["."]
-                )
+                alts = record.ALT or ["."]
+                yield Site(record.ID or "", record.CHROM, record.POS, record.REF, alts)
 
     def _dosages(self, records: list[int], alts: list[int]) -> Iterator[Array]:
         decoded = self._query(records) if self._is_indexed else map(self._copied, records)
@@ -118,16 +116,13 @@ class VcfGenotypes(RecordGenotypes):
         chromosomes, positions = self._loci
         codes = chromosomes.codes
         breaks = (np.diff(records) > _LONGEST_SKIP) | (np.diff(codes[records]) != 0)
-        for start, stop in pairwise(
-            [0, *np.flatnonzero(breaks) + 1, len(records)] if records else []
-        ):
+        bounds = [0, *np.flatnonzero(breaks) + 1, len(records)] if records else []
+        for start, stop in pairwise(bounds):
             wanted = records[start:stop]
             # The query starts with the first record at the position, wanted or not.
             current, first = wanted[0], positions[wanted[0]]
-            while current and (codes[current - 1], positions[current - 1]) == (
-                codes[current],
-                first,
-            ):
+            locus = codes[current], first
+            while current and (codes[current - 1], positions[current - 1]) == locus:
                 current -= 1
             region = f"{chromosomes[current]}:{first}-{positions[wanted[-1]]}"
             # It also returns deletions that begin earlier and reach into the region.

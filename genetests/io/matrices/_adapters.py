@@ -8,10 +8,10 @@ from anndata import AnnData
 from scipy import sparse
 
 from genetests._utils import InputError, suggestion
-from genetests.io.matrices._backed import BackedMatrix
-from genetests.io.matrices._in_memory import ColumnMatrix, DenseMatrix, SparseMatrix
-from genetests.io.matrices._matrix import Matrix
 from genetests.io.text import as_label, as_labels, check_unique_samples
+from ._backed import BackedMatrix
+from ._in_memory import ColumnMatrix, DenseMatrix, SparseMatrix
+from ._matrix import Matrix
 
 _REAL_KINDS = "biuf"
 
@@ -105,9 +105,8 @@ def _is_one_array(frame: pd.DataFrame) -> bool:
     if frame.empty:
         return False
     first_row = frame.iloc[:1].to_numpy()
-    return first_row.dtype.kind in _REAL_KINDS and np.may_share_memory(
-        first_row, frame.iloc[:1, 0].to_numpy()
-    )
+    is_real = first_row.dtype.kind in _REAL_KINDS
+    return is_real and np.may_share_memory(first_row, frame.iloc[:1, 0].to_numpy())
 
 
 def _from_array(values: Any) -> Matrix:

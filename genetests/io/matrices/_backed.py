@@ -10,9 +10,9 @@ import numpy as np
 from anndata.io import sparse_dataset
 from scipy import sparse
 
-from genetests._utils import Array, Floats, Ints
-from genetests.io.matrices._in_memory import compressed, sparse_tiles, take_dense, take_sparse
-from genetests.io.matrices._matrix import Matrix, Tile, spans
+from genetests._utils import Array, BySample, Ints
+from ._in_memory import compressed, sparse_tiles, take_dense, take_sparse
+from ._matrix import Matrix, Tile, spans
 
 
 class BackedMatrix(Matrix):
@@ -52,7 +52,7 @@ class BackedMatrix(Matrix):
             tile = compressed(tile) if sparse.issparse(tile) else np.asarray(tile)
             yield span, slice(0, self.shape[1]), tile
 
-    def _read(self, rows: Ints, columns: Ints) -> Floats | sparse.csc_array:
+    def _read(self, rows: Ints, columns: Ints) -> BySample:
         if getattr(self._values, "format", None) == "csc":
             chosen = self._values[:, columns if len(columns) else slice(1)]
             return take_sparse(compressed(chosen), rows, np.arange(len(columns)))

@@ -11,28 +11,12 @@ import numpy as np
 import pandas as pd
 
 from genetests._utils import Floats, InputError, check_choice, examples, warn
-from genetests.io.text import (
-    SAMPLE_ID_NAMES,
-    Grid,
-    PathLike,
-    as_labels,
-    check_unique_samples,
-    decimal_mark,
-    existing_file,
-    find_grid,
-    first_bytes,
-    is_value,
-    name_key,
-    read_rows,
-    suffix,
-    to_labels,
-    to_numbers,
-)
+from genetests.io import text
+from genetests.io.text import SAMPLE_ID_NAMES, Grid, PathLike, is_value, name_key
 
 _PLINK_RAW_COLUMNS = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
-_FEATURE_HEADING = re.compile(
-    r"\D*(gene|probe|symbol|feature|transcript|protein|ensembl|entrez|snp|variant|idref)\D*"
-)
+_FEATURE_WORDS = "gene|probe|symbol|feature|transcript|protein|ensembl|entrez|snp|variant|idref"
+_FEATURE_HEADING = re.compile(rf"\D*({_FEATURE_WORDS})\D*")
 _DATE = re.compile(r"\d\d?-(Mar|Sep|Oct|Dec)|\d{4}-\d\d-\d\d")
 
 
@@ -75,7 +59,7 @@ def read_matrix(
     >>> gt.io.read_matrix("genes.csv", samples_in="columns").shape
     (128, 9)
     """
-    file = existing_file(path)
+    file = text.existing_file(path)
     if samples_in is not None:
         check_choice("samples_in", samples_in, ("rows", "columns"))
     if decimal is not None:
@@ -83,18 +67,18 @@ def read_matrix(
     with warnings.catch_warnings():
         # Duplicate samples are an error below, and duplicate features are told when sets match.
         warnings.filterwarnings("ignore", ".* names are not unique")
-        if suffix(file) == ".h5ad" or first_bytes(file, 4) == b"\x89HDF":
+        if text.suffix(file) == ".h5ad" or text.first_bytes(file, 4) == b"\x89HDF":
             adata = _read_h5ad(file, backed)
         elif backed:
             raise InputError(f"Only an .h5ad file can stay on disk, and {file} is not one.")
         else:
-            sep, rows = read_rows(file, sep, encoding, sheet)
-            values, down, across = _read_grid(find_grid(rows, sep, file), sep, decimal, file)
+            sep, rows = text.read_rows(file, sep, encoding, sheet)
+            values, down, across = _read_grid(text.find_grid(rows, sep, file), sep, decimal, file)
             if (samples_in or _orientation(down.index, across.index, samples, file)) == "columns":
                 values, down, across = values.T, across, down
             _check_names(down, across, file)
             adata = anndata.AnnData(values, obs=down, var=across)
-    check_unique_samples(adata.obs_names, file)
+    text.check_unique_samples(adata.obs_names, file)
     return adata
 
 
@@ -111,18 +95,17 @@ def _read_grid(
     """The numbers, what describes their rows, and what describes their columns."""
     id_column, described, measured = _column_roles(grid, path)
     sample = list(dict.fromkeys(chain.from_iterable(row[measured[0] :] for row in grid.preview)))
-    decimal = decimal or decimal_mark(sample, set(), sep, str(path))
-    is_one_run = len(measured) == measured[-1] + 1 - measured[0]
+    decimal = decimal or text.decimal_mark(sample, set(), sep, str(path))
+    run = slice(measured[0], measured[-1] + 1)
+    is_one_run = len(measured) == run.stop - run.start
     ids, descriptions, rows = [], [], []
     for number, cells in grid.rows:
-        chosen = (
-            cells[measured[0] : measured[-1] + 1] if is_one_run else [cells[j] for j in measured]
-        )
-        values, text = to_numbers(chosen, decimal)
-        if text:
+        chosen = cells[run] if is_one_run else [cells[j] for j in measured]
+        values, words = text.to_numbers(chosen, decimal)
+        if words:
             raise InputError(
-                f"Line {number} of {path} has {chosen[text[0]]!r} in column "
-                f"{grid.header[measured[text[0]]]!r}, which is not a number. "
+                f"Line {number} of {path} has {chosen[words[0]]!r} in column "
+                f"{grid.header[measured[words[0]]]!r}, which is not a number. "
                 "Write NA for a missing value, or give the decimal mark."
             )
         if not cells[id_column]:
@@ -135,7 +118,7 @@ def _read_grid(
         raise InputError(f"The first column of {path} is empty; it should name the rows.")
     down = pd.DataFrame(index=pd.Index(ids, name=grid.header[id_column] or None))
     for j, texts in zip(described, zip(*descriptions, strict=True), strict=True):
-        down[grid.header[j] or f"column {j + 1}"] = pd.Categorical(to_labels(texts)[0])
+        down[grid.header[j] or f"column {j + 1}"] = pd.Categorical(text.to_labels(texts)[0])
     return np.array(rows), down, pd.DataFrame(index=[grid.header[j] for j in measured])
 
 
@@ -205,7 +188,7 @@ def _orientation(
                 "To be sure, give samples or samples_in."
             )
         return "rows"
-    known = as_labels(samples)
+    known = text.as_labels(samples)
     in_rows, in_columns = (known.isin(labels).sum() for labels in (down, across))
     if not in_rows and not in_columns:
         raise InputError(

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from genetests._utils import Array, Floats, Ints, memory_limit
-from genetests.io.matrices._matrix import Matrix, Tile, spans
+from genetests._utils import Array, BySample, Floats, Ints, memory_limit
+from ._matrix import Matrix, Tile, spans
 
 
 def take_dense(values: Array, rows: Ints, columns: Ints) -> Floats:
@@ -87,14 +87,10 @@ class ColumnMatrix(Matrix):
 
     def __init__(self, columns: list[Any]) -> None:
         self._columns = columns
-        self._is_sparse = all(
-            isinstance(column.dtype, pd.SparseDtype)
-            and pd.notna(column.fill_value)
-            and column.fill_value == 0
-            for column in columns
-        )
+        fills = (c.fill_value if isinstance(c.dtype, pd.SparseDtype) else None for c in columns)
+        self._is_sparse = all(pd.notna(fill) and fill == 0 for fill in fills)
 
-    def _read(self, rows: Ints, columns: Ints) -> Floats | sparse.csc_array:
+    def _read(self, rows: Ints, columns: Ints) -> BySample:
         chosen = [self._columns[column] for column in columns]
         if self._is_sparse and chosen:
             data = np.concatenate([column.sp_values for column in chosen], dtype=np.float64)

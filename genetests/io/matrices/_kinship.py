@@ -8,9 +8,9 @@ import pandas as pd
 from scipy import sparse
 
 from genetests._utils import Floats, InputError, require_memory, warn
-from genetests.io.matrices._files import read_matrix
 from genetests.io.tables import sample_index
 from genetests.io.text import is_number, read_fields, read_lines
+from ._files import read_matrix
 
 
 def kinship_id_file(path: Path) -> Path | None:

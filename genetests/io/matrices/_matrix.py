@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 import pandas as pd
 from scipy import sparse
 
-from genetests._utils import Array, Floats, Ints
+from genetests._utils import Array, BySample, Ints
 
 Tile = tuple[slice, slice, Array | sparse.csr_array | sparse.csc_array]
 
@@ -35,7 +35,7 @@ class Matrix(ABC):
         return len(self.samples), len(self.features)
 
     @abstractmethod
-    def _read(self, rows: Ints, columns: Ints) -> Floats | sparse.csc_array:
+    def _read(self, rows: Ints, columns: Ints) -> BySample:
         """A fresh float64 block with NaN for missing values: Fortran-ordered, or canonical CSC.
 
         `rows` and `columns` are increasing. Sparse data stays sparse.

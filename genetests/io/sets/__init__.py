@@ -1,5 +1,5 @@
 """Gene sets, variant sets and regions."""
 
-from genetests.io.sets._files import read_sets
-from genetests.io.sets._sets import FeatureSets
-from genetests.io.sets._windows import sliding_windows
+from ._files import read_sets
+from ._sets import FeatureSets
+from ._windows import sliding_windows

@@ -8,26 +8,11 @@ from pathlib import Path
 from sys import intern
 
 from genetests._utils import InputError, check_choice, examples, warn
+from genetests.io import text
 from genetests.io.genotypes import BED_MAGIC, LOCUS, Region, parse_position
-from genetests.io.sets._group_files import read_masks, read_regenie, read_saige
-from genetests.io.sets._sets import FeatureSets, add_set
-from genetests.io.text import (
-    NumberedRow,
-    PathLike,
-    decimal_mark,
-    existing_file,
-    first_bytes,
-    is_number,
-    is_workbook,
-    name_key,
-    read_fields,
-    read_lines,
-    read_rows,
-    split_lines,
-    suffix,
-    to_numbers,
-    trimmed,
-)
+from genetests.io.text import PathLike, TextRow, name_key
+from ._group_files import read_masks, read_regenie, read_saige
+from ._sets import FeatureSets, add_set
 
 _FORMATS = ("gmt", "table", "bed", "regenie", "saige")
 _CHROMOSOME = re.compile(r"chr\w+|\d\d?|[XYM]|MT|XY", re.IGNORECASE)
@@ -71,8 +56,8 @@ def read_sets(
     >>> gt.io.read_sets("datasets/mice/windows.setid")
     <FeatureSets: 549 sets>
     """
-    file = existing_file(path)
-    if first_bytes(file, 2) == BED_MAGIC[:2]:
+    file = text.existing_file(path)
+    if text.first_bytes(file, 2) == BED_MAGIC[:2]:
         raise InputError(f"{file} holds PLINK genotypes, not sets or regions.")
     format = format or _detect_format(file, encoding)
     check_choice("format", format, _FORMATS)
@@ -93,11 +78,11 @@ def read_sets(
 
 
 def _detect_format(path: Path, encoding: str | None) -> str:
-    if by_suffix := {".gmt": "gmt", ".bed": "bed", ".setid": "table"}.get(suffix(path)):
+    if by_suffix := {".gmt": "gmt", ".bed": "bed", ".setid": "table"}.get(text.suffix(path)):
         return by_suffix
-    if is_workbook(path):
+    if text.is_workbook(path):
         return "table"
-    with closing(read_lines(path, encoding)) as stream:
+    with closing(text.read_lines(path, encoding)) as stream:
         lines = [line for _, line in islice(stream, 100) if not line.startswith("#")]
     rows = [line.split() for line in lines]
     if not rows or min(map(len, rows)) < 2 or any(_header_columns(row) for row in rows[:5]):
@@ -117,14 +102,15 @@ def _detect_format(path: Path, encoding: str | None) -> str:
         if on_chromosomes and all(row[1].isdecimal() for row in rows):
             warn(f"{path} is read as BED, whose starts count from 0. To confirm, use format='bed'.")
             return "bed"
-    fields = [trimmed(line.split("\t")) for line in lines]
+    fields = [text.trimmed(line.split("\t")) for line in lines]
     has_own_names = len({cells[0] for cells in fields if cells}) > len(fields) / 2
     return "gmt" if max(map(len, fields)) > 3 and has_own_names else "table"
 
 
 def _read_gmt(path: Path, encoding: str | None) -> FeatureSets:
     sets = FeatureSets()
-    for number, (name, *rest) in split_lines(read_lines(path, encoding), "\t", path, lenient=True):
+    lines = text.read_lines(path, encoding)
+    for number, (name, *rest) in text.split_lines(lines, "\t", path, lenient=True):
         if name.startswith(("#", "```")):
             continue
         if not name or not rest:
@@ -135,7 +121,7 @@ def _read_gmt(path: Path, encoding: str | None) -> FeatureSets:
         name = add_set(sets, name, list(map(intern, filter(None, rest[1:]))), path)
         if rest[0].casefold() not in ("", "na", "null", name.casefold()):
             sets.descriptions[name] = rest[0]
-    words = [text for text in sets.descriptions.values() if " " not in text]
+    words = [each for each in sets.descriptions.values() if " " not in each]
     if len(words) > len(sets) / 2:
         genes = set().union(*sets.values())
         if len(suspects := [word for word in words if word in genes]) > len(sets) / 4:
@@ -149,7 +135,7 @@ def _read_gmt(path: Path, encoding: str | None) -> FeatureSets:
 def _read_bed(path: Path, encoding: str | None) -> FeatureSets:
     """Lines of one name, such as a gene's exons, make one set."""
     sets = FeatureSets()
-    for number, fields in read_fields(path, encoding, spaces_in_fields=True):
+    for number, fields in text.read_fields(path, encoding, spaces_in_fields=True):
         is_header = not sets and len(fields) > 2 and "start" in fields[1].casefold()
         if is_header or fields[0].partition(" ")[0] in ("track", "browser"):
             continue
@@ -181,7 +167,7 @@ def _header_columns(cells: list[str]) -> list[int] | None:
 
 
 def _read_pairs(path: Path, encoding: str | None) -> FeatureSets:
-    sep, found = read_rows(path, encoding=encoding)
+    sep, found = text.read_rows(path, encoding=encoding)
     rows, columns = _pair_columns(list(found), path)
     for number, cells in rows:
         if len(cells) <= max(columns) or not all(cells[column] for column in columns):
@@ -193,11 +179,11 @@ def _read_pairs(path: Path, encoding: str | None) -> FeatureSets:
             sets.setdefault(cells[columns[0]], []).append(intern(cells[columns[1]]))
         return sets
     texts = [cells[columns[2]] for _, cells in rows]
-    weights, _ = to_numbers(texts, decimal_mark(texts, set(), sep, str(path)))
-    for (number, cells), text, weight in zip(rows, texts, weights.tolist(), strict=True):
+    weights, _ = text.to_numbers(texts, text.decimal_mark(texts, set(), sep, str(path)))
+    for (number, cells), cell, weight in zip(rows, texts, weights.tolist(), strict=True):
         name, member = cells[columns[0]], intern(cells[columns[1]])
         if not abs(weight) < float("inf"):
-            raise InputError(f"Line {number} of {path} has the weight {text!r}: not a number.")
+            raise InputError(f"Line {number} of {path} has the weight {cell!r}: not a number.")
         if sets.setdefault(name, {}).setdefault(member, weight) != weight:
             raise InputError(
                 f"Line {number} of {path} gives {member!r} a second weight in {name!r}."
@@ -205,10 +191,10 @@ def _read_pairs(path: Path, encoding: str | None) -> FeatureSets:
     return sets
 
 
-def _pair_columns(rows: list[NumberedRow], path: Path) -> tuple[list[NumberedRow], list[int]]:
+def _pair_columns(rows: list[TextRow], path: Path) -> tuple[list[TextRow], list[int]]:
     """The rows of data, and their columns of set, member and perhaps weight."""
 
-    def data(candidates: list[NumberedRow]) -> list[NumberedRow]:
+    def data(candidates: list[TextRow]) -> list[TextRow]:
         return [row for row in candidates if not row[1][0].startswith(("#", "```"))]
 
     for index, (_, header) in enumerate(rows[:10]):
@@ -223,8 +209,8 @@ def _pair_columns(rows: list[NumberedRow], path: Path) -> tuple[list[NumberedRow
     rows = data(rows)
     if all(not any(cells[2:]) for _, cells in rows):
         return rows, [0, 1]
-    if all(len(trimmed(cells)) == 3 for _, cells in rows) and is_number(rows[-1][1][2]):
-        return rows[not is_number(rows[0][1][2]) :], [0, 1, 2]
+    if all(len(text.trimmed(cells)) == 3 for _, cells in rows) and text.is_number(rows[-1][1][2]):
+        return rows[not text.is_number(rows[0][1][2]) :], [0, 1, 2]
     number, cells = next(row for row in rows if any(row[1][2:]))
     raise InputError(
         f"Cannot tell how {path} lists its sets: line {number} has {examples(cells, 4)}. Give a "

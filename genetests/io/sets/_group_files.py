@@ -8,8 +8,8 @@ from sys import intern
 from typing import NamedTuple
 
 from genetests._utils import InputError, examples, suggestion, warn
-from genetests.io.sets._sets import FeatureSets, add_set
 from genetests.io.text import PathLike, existing_file, is_number, read_fields
+from ._sets import FeatureSets, add_set
 
 Masks = dict[str, set[str]]
 
@@ -85,9 +85,8 @@ def _read_annotations(path: Path, encoding: str | None) -> dict[tuple[str, str],
                 f"but has {examples(fields, 5)}."
             )
         variant, gene = fields[0], intern(fields[1])
-        entry = _Annotated(
-            variant, intern(fields[-1]), weight, fields[2] if len(fields) > 3 else None
-        )
+        domain = fields[2] if len(fields) > 3 else None
+        entry = _Annotated(variant, intern(fields[-1]), weight, domain)
         if known.setdefault((gene, variant), entry) != entry:
             raise InputError(
                 f"Line {number} of {path} annotates {variant} in {gene} a second time."
@@ -143,10 +142,8 @@ def _apply_masks(
     present = {entry.annotation for entries in genes.values() for entry in entries}
     wanted = set().union(*masks.values())
     if absent := sorted(wanted - present - {"NULL"}):
-        message = (
-            f"The masks name {examples(absent)}, which no variant has in {path}. "
-            + suggestion(absent[0], sorted(present))
-        )
+        hint = suggestion(absent[0], sorted(present))
+        message = f"The masks name {examples(absent)}, which no variant has in {path}. {hint}"
         if not wanted & present:
             raise InputError(message)
         warn(message)

@@ -6,7 +6,7 @@ import numpy as np
 
 from genetests._utils import InputError, Ints, check_choice, check_count, warn
 from genetests.io.genotypes import Genotypes, Loci, Region, locus_name
-from genetests.io.sets._sets import FeatureSets, free_name
+from ._sets import FeatureSets, free_name
 
 
 def sliding_windows(

@@ -1,5 +1,5 @@
 """Tables of samples, and of weights."""
 
-from genetests.io.tables._plink_samples import read_samples, sample_index
-from genetests.io.tables._sample_table import read_table
-from genetests.io.tables._weights import read_weights
+from ._plink_samples import read_samples, sample_index
+from ._sample_table import read_table
+from ._weights import read_weights

@@ -8,7 +8,7 @@ import pandas as pd
 
 from genetests._utils import Floats, InputError, warn
 from genetests.io.text import (
-    NumberedRow,
+    TextRow,
     check_unique_samples,
     read_lines,
     suffix,
@@ -19,9 +19,7 @@ from genetests.io.text import (
 PEDIGREE_COLUMNS = ("FID", "SID", "PAT", "MAT")
 
 
-def read_sample_file(
-    path: Path, encoding: str | None = None
-) -> tuple[list[str], list[NumberedRow]]:
+def read_sample_file(path: Path, encoding: str | None = None) -> tuple[list[str], list[TextRow]]:
     """The column names, in PLINK 2's spelling, and the rows of a .fam, .psam or .sample file."""
     lines = [(n, line.split()) for n, line in read_lines(path, encoding) if line[:2] != "##"]
     if not lines:
@@ -41,10 +39,8 @@ def read_sample_file(
         raise InputError(f"The header of {path} has no IID column.")
     for number, fields in rows:
         if len(fields) != len(header):
-            raise InputError(
-                f"Line {number} of {path} has {len(fields)} fields, not the {len(header)} of "
-                f"{' '.join(header)}."
-            )
+            expected = f"the {len(header)} of {' '.join(header)}"
+            raise InputError(f"Line {number} of {path} has {len(fields)} fields, not {expected}.")
     return header, rows
 
 

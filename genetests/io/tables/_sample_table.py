@@ -10,30 +10,17 @@ import numpy as np
 import pandas as pd
 
 from genetests._utils import Floats, InputError, check_choice, examples, suggestion, warn
-from genetests.io.tables._plink_samples import (
-    PEDIGREE_COLUMNS,
-    is_case_control,
-    read_sample_file,
-    sample_index,
-)
+from genetests.io import text
 from genetests.io.text import (
     SAMPLE_ID_NAMES,
     Grid,
-    NumberedRow,
     PathLike,
-    check_unique_samples,
-    decimal_mark,
-    existing_file,
-    find_grid,
+    TextRow,
     is_number,
     is_value,
     name_key,
-    proven_marks,
-    read_rows,
-    suffix,
-    to_labels,
-    to_numbers,
 )
+from ._plink_samples import PEDIGREE_COLUMNS, is_case_control, read_sample_file, sample_index
 
 _CellsByColumn = dict[str, Sequence[str]]
 
@@ -84,14 +71,14 @@ def read_table(
     >>> list(gt.io.read_table("datasets/mice/phenotypes.csv"))
     ['sex', 'cd8', 'cd8_high', 'mch']
     """
-    file = existing_file(path)
+    file = text.existing_file(path)
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
-    if suffix(file) in (".fam", ".psam", ".sample"):
+    if text.suffix(file) in (".fam", ".psam", ".sample"):
         sep, (header, rows) = " ", read_sample_file(file, encoding)
     else:
-        sep, found = read_rows(file, sep, encoding, sheet)
-        header, rows = _header_and_rows(find_grid(found, sep, file), sep, file)
+        sep, found = text.read_rows(file, sep, encoding, sheet)
+        header, rows = _header_and_rows(text.find_grid(found, sep, file), sep, file)
 
     columns = _named_columns(header, rows, file)
     if len(columns) < 2:
@@ -107,14 +94,15 @@ def read_table(
     is_plink = has_iid and (sep in " \t" or any(name_key(name) == "fid" for name in columns))
     coded = _plink_coded(plink_codes, is_plink, columns)
 
-    nearby = set() if decimal else proven_marks(chain(*(c[:1000] for c in columns.values())))
+    nearby = set() if decimal else text.proven_marks(chain(*(c[:1000] for c in columns.values())))
     table = {}
     for name, cells in columns.items():
         where = f"Column {name!r} of {file}"
         if has_iid and name.upper() in PEDIGREE_COLUMNS:
             table[name] = list(cells)
             continue
-        values = _convert(cells, decimal or decimal_mark(cells, nearby, sep, where), index, where)
+        mark = decimal or text.decimal_mark(cells, nearby, sep, where)
+        values = _convert(cells, mark, index, where)
         if isinstance(values, np.ndarray) and name in coded:
             _apply_plink_codes(values, where, announce=plink_codes is None)
         elif isinstance(values, np.ndarray) and plink_codes is None:
@@ -123,13 +111,10 @@ def read_table(
     return pd.DataFrame(table, index=index)
 
 
-def _header_and_rows(grid: Grid, sep: str, path: Path) -> tuple[list[str], list[NumberedRow]]:
+def _header_and_rows(grid: Grid, sep: str, path: Path) -> tuple[list[str], list[TextRow]]:
     header, rows = grid.header, list(grid.rows)
-    numeric = [
-        name
-        for name, *cells in list(zip(header, *grid.preview, strict=True))[1:]
-        if any(map(is_number, cells)) and all(map(is_value, cells))
-    ]
+    columns = list(zip(header, *grid.preview, strict=True))[1:]
+    numeric = [name for name, *c in columns if any(map(is_number, c)) and all(map(is_value, c))]
     names_ids = not header[0] or any(name_key(name) in SAMPLE_ID_NAMES for name in header)
     if names_ids or not numeric or not all(map(is_value, numeric)):
         return header, rows
@@ -145,7 +130,7 @@ def _header_and_rows(grid: Grid, sep: str, path: Path) -> tuple[list[str], list[
     )
 
 
-def _named_columns(header: list[str], rows: list[NumberedRow], path: Path) -> _CellsByColumn:
+def _named_columns(header: list[str], rows: list[TextRow], path: Path) -> _CellsByColumn:
     if not rows:
         raise InputError(f"{path} has a header but no samples.")
     columns: _CellsByColumn = {}
@@ -189,7 +174,7 @@ def _index(columns: _CellsByColumn, id_name: str, path: Path) -> pd.Index:
     if name_key(id_name) == "iid":
         return sample_index(ids, families, path)
     index = pd.Index(ids, name=None if id_name == "column 1" else id_name)
-    check_unique_samples(index, f"Column {id_name!r} of {path}")
+    text.check_unique_samples(index, f"Column {id_name!r} of {path}")
     return index
 
 
@@ -207,17 +192,17 @@ def _plink_coded(
 
 def _convert(cells: Sequence[str], decimal: str | None, ids: pd.Index, where: str) -> Any:
     """Floats if every cell allows it, else a list of labels."""
-    numbers, text = to_numbers(cells, decimal)
+    numbers, words = text.to_numbers(cells, decimal)
     n_numbers = np.count_nonzero(~np.isnan(numbers))
-    if not text and not any(map(_ZERO_PADDED_CODE.fullmatch, cells)):
+    if not words and not any(map(_ZERO_PADDED_CODE.fullmatch, cells)):
         return numbers
-    labels, replaced = to_labels(cells)
+    labels, replaced = text.to_labels(cells)
     if {label.casefold() for label in labels if label is not None} <= {"true", "false"}:
         return np.array([np.nan if x is None else x.casefold() == "true" for x in labels], float)
-    if text and n_numbers >= _MOSTLY_NUMBERS * (n_numbers + len(text)):
+    if words and n_numbers >= _MOSTLY_NUMBERS * (n_numbers + len(words)):
         warn(
-            f"{where} is mostly numbers, but is read as text because sample {ids[text[0]]!r} has "
-            f"{cells[text[0]]!r}. Correct such cells, or write NA."
+            f"{where} is mostly numbers, but is read as text because sample {ids[words[0]]!r} has "
+            f"{cells[words[0]]!r}. Correct such cells, or write NA."
         )
     if replaced:
         cell, label = next(iter(replaced.items()))

@@ -38,10 +38,8 @@ def read_weights(path: Path) -> pd.Series:
 
 
 def _columns(header: list[str], path: Path) -> tuple[int, int]:
-    variants, weights = (
-        [place for place, name in enumerate(header) if name_key(name) in headings]
-        for headings in (_VARIANT_HEADINGS, _WEIGHT_HEADINGS)
-    )
+    variants = [j for j, name in enumerate(header) if name_key(name) in _VARIANT_HEADINGS]
+    weights = [j for j, name in enumerate(header) if name_key(name) in _WEIGHT_HEADINGS]
     if len(header) == 2:
         return (1, 0) if weights == [0] or variants == [1] else (0, 1)
     if len(variants) != 1 or len(weights) != 1:

@@ -9,10 +9,8 @@ import numpy as np
 
 from genetests._utils import Floats, InputError
 
-_MISSING = frozenset(
-    {"", ".", "?", "na", "n/a", "n.a.", "<na>", "nan", "-nan", "null", "missing", "\\n"}
-    | {"#n/a", "#na", "#nv", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"}
-)
+_MISSING = {"", ".", "?", "na", "n/a", "n.a.", "<na>", "nan", "-nan", "null", "missing", "\\n"}
+_MISSING |= {"#n/a", "#na", "#nv", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"}
 _DASHES = frozenset({"-", "--", "–", "—"})
 # Among labels these may be real: a treatment "none", a receptor status "-".
 _MISSING_NUMBER = _MISSING | _DASHES | {"none", "unknown", "nd", "n.d."}
@@ -20,10 +18,7 @@ _MISSING_NUMBER = _MISSING | _DASHES | {"none", "unknown", "nd", "n.d."}
 _ONLY_PLAIN_NUMBERS = re.compile(r"[0-9eE+.-]*")
 _SPACED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([ '’]\d{3})+([.,]\d*)?")
 _NUMBER = r"[+-]?(([1-9]\d{{0,2}}([{1}]\d{{3}})+|\d+)([{0}]\d*)?|[{0}]\d+)(e[+-]?\d+)?"
-_NUMBER_WITH = {
-    ".": re.compile(_NUMBER.format(".", ","), re.IGNORECASE),
-    ",": re.compile(_NUMBER.format(",", "."), re.IGNORECASE),
-}
+_NUMBER_WITH = {marks[0]: re.compile(_NUMBER.format(*marks), re.I) for marks in (".,", ",.")}
 _INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
 
 
@@ -53,9 +48,8 @@ def proven_marks(cells: Iterable[str]) -> set[str]:
     cells = list(cells)
     proven = set()
     for mark, other in (".,", ",."):
-        if any(cell.count(mark) == 1 and _fitting_marks(cell) == mark for cell in cells) or any(
-            cell.count(other) > 1 and _fitting_marks(cell) == mark for cell in cells
-        ):
+        telling = (cell for cell in cells if cell.count(mark) == 1 or cell.count(other) > 1)
+        if any(_fitting_marks(cell) == mark for cell in telling):
             proven.add(mark)
     return proven
 
@@ -107,11 +101,8 @@ def to_labels(cells: Sequence[str]) -> tuple[list[str | None], dict[str, str]]:
     counts = Counter(cells)
     missing = _MISSING if "+" in counts else _MISSING | _DASHES
     commonest: dict[str, str] = {}
-    label_of = {
-        cell: commonest.setdefault(_label_key(cell), cell)
-        for cell, _ in counts.most_common()
-        if cell.casefold() not in missing
-    }
+    present = (cell for cell, _ in counts.most_common() if cell.casefold() not in missing)
+    label_of = {cell: commonest.setdefault(_label_key(cell), cell) for cell in present}
     # If nothing else varies, the case is the information, as in the genotypes AA, Aa and aa.
     if len(commonest) == 1:
         label_of = {cell: cell for cell in label_of}

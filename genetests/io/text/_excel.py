@@ -10,8 +10,8 @@ from xml.etree.ElementTree import ParseError
 from zipfile import BadZipFile
 
 from genetests._utils import InputError, import_extra, suggestion, warn
-from genetests.io.text._labels import as_label
-from genetests.io.text._lines import NumberedRow, first_bytes
+from ._labels import as_label
+from ._lines import TextRow, first_bytes
 
 
 def is_workbook(path: Path) -> bool:
@@ -21,7 +21,7 @@ def is_workbook(path: Path) -> bool:
     return start == b"PK\x03\x04"
 
 
-def worksheet_rows(path: Path, sheet: str | None) -> Iterator[NumberedRow]:
+def worksheet_rows(path: Path, sheet: str | None) -> Iterator[TextRow]:
     openpyxl = import_extra("openpyxl", "excel", "Reading Excel files")
     try:
         with path.open("rb") as file:
@@ -45,11 +45,8 @@ def _choose(book: Any, sheet: str | None, path: Path) -> Any:
         if sheet not in book.sheetnames:
             raise InputError(f"{path} has no sheet {sheet!r}. {suggestion(sheet, book.sheetnames)}")
         return book[sheet]
-    filled = [
-        worksheet
-        for worksheet in book.worksheets
-        if worksheet.sheet_state == "visible" and _holds_a_table(worksheet)
-    ]
+    visible = (worksheet for worksheet in book.worksheets if worksheet.sheet_state == "visible")
+    filled = list(filter(_holds_a_table, visible))
     if len(filled) > 1:
         warn(
             f"{path} has tables on several sheets, and {filled[0].title!r} was read. "

@@ -16,17 +16,13 @@ from typing import Any
 from genetests._utils import InputError, suggestion, warn
 
 PathLike = str | os.PathLike
-NumberedLine = tuple[int, str]  # its number and its text
-NumberedRow = tuple[int, list[str]]  # its line number and its cells
+TextLine = tuple[int, str]  # its number and its text
+TextRow = tuple[int, list[str]]  # its line number and its cells
 
 _DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 _COMPRESSED_SUFFIXES = (".gz", ".bgz", ".bz2", ".xz")
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_BYTE_ORDER_MARKS = dict.fromkeys([codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE], "utf-32")
+_BYTE_ORDER_MARKS |= dict.fromkeys([codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE], "utf-16")
 _UNDECODED = re.compile(r"[\udc80-\udcff]")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 
@@ -62,7 +58,7 @@ def first_bytes(path: Path, count: int) -> bytes:
 
 def read_fields(
     path: Path, encoding: str | None, spaces_in_fields: bool = False
-) -> Iterator[NumberedRow]:
+) -> Iterator[TextRow]:
     """The lines that are not comments, split at blanks, or at tabs if fields may hold spaces."""
     for number, line in read_lines(path, encoding):
         if not line.startswith(("#", "```")):
@@ -70,7 +66,7 @@ def read_fields(
             yield number, [field.strip('" ') for field in line.strip().split(sep)]
 
 
-def read_lines(path: Path, encoding: str | None = None) -> Generator[NumberedLine, None, None]:
+def read_lines(path: Path, encoding: str | None = None) -> Generator[TextLine, None, None]:
     """The lines that are not blank, with their numbers, in any compression and encoding."""
     try:
         with path.open("rb") as raw:
@@ -82,7 +78,7 @@ def read_lines(path: Path, encoding: str | None = None) -> Generator[NumberedLin
         raise InputError(f"Cannot read {path}: {error}.") from error
 
 
-def _decode(stream: Any, path: Path, encoding: str | None) -> Iterator[NumberedLine]:
+def _decode(stream: Any, path: Path, encoding: str | None) -> Iterator[TextLine]:
     codec = encoding or _detect_encoding(stream.peek(512)[:512])
     guessing = encoding is None and codec == "utf-8"
     warned = False

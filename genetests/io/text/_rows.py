@@ -9,15 +9,13 @@ from itertools import chain, islice
 from pathlib import Path
 
 from genetests._utils import InputError, warn
-from genetests.io.text._cells import is_value, name_key
-from genetests.io.text._excel import is_workbook, worksheet_rows
-from genetests.io.text._lines import NumberedLine, NumberedRow, read_lines
+from ._cells import is_value, name_key
+from ._excel import is_workbook, worksheet_rows
+from ._lines import TextLine, TextRow, read_lines
 
-SAMPLE_ID_NAMES = frozenset(
-    stem + ending
-    for stem in ("sample", "subject", "patient", "individual", "participant", "donor", "cell")
-    for ending in ("", "s", "id", "name")
-) | {"iid", "id", "eid", "barcode"}
+_SAMPLE_WORDS = ("sample", "subject", "patient", "individual", "participant", "donor", "cell")
+SAMPLE_ID_NAMES = {stem + ending for stem in _SAMPLE_WORDS for ending in ("", "s", "id", "name")}
+SAMPLE_ID_NAMES |= {"iid", "id", "eid", "barcode"}
 
 _HEADER_STARTS = SAMPLE_ID_NAMES | {"fid"}
 _SEPARATORS = "\t;,| "  # the first wins a tie; a space stands for any run of blanks
@@ -27,7 +25,7 @@ _SUMMARY_ROWS = {"total", "totals", "grandtotal", "sum", "mean", "average"}
 
 def read_rows(
     path: Path, sep: str | None = None, encoding: str | None = None, sheet: str | None = None
-) -> tuple[str, Iterator[NumberedRow]]:
+) -> tuple[str, Iterator[TextRow]]:
     """The separator, and the rows that hold anything, with their cells trimmed."""
     if is_workbook(path):
         return "\t", (row for row in worksheet_rows(path, sheet) if any(row[1]))
@@ -44,8 +42,8 @@ def read_rows(
 
 
 def split_lines(
-    lines: Iterable[NumberedLine], sep: str, path: Path, lenient: bool = False
-) -> Iterator[NumberedRow]:
+    lines: Iterable[TextLine], sep: str, path: Path, lenient: bool = False
+) -> Iterator[TextRow]:
     """A quoted cell may run on over several lines, unless `lenient` takes odd quotes for text."""
     source = iter(lines)
     for number, line in source:
@@ -110,10 +108,10 @@ class Grid:
     header_line: int
     header: list[str]
     preview: list[list[str]]
-    rows: Iterator[NumberedRow]
+    rows: Iterator[TextRow]
 
 
-def find_grid(rows: Iterator[NumberedRow], sep: str, path: Path) -> Grid:
+def find_grid(rows: Iterator[TextRow], sep: str, path: Path) -> Grid:
     head = list(islice(rows, _LINES_INSPECTED))
     if not head:
         raise InputError(f"{path} is empty.")
@@ -152,15 +150,14 @@ def _is_data(cells: list[str], later: list[list[str]], used: int) -> bool:
     """Whether the row can be neither a header nor another line of the title."""
     if len(cells) < used or not any(cells[1:]) or name_key(cells[0]) in _HEADER_STARTS | {""}:
         return False
-    recurs = any(
-        name == cell for row in later for name, cell in zip(cells, row, strict=False) if name
-    )
+    pairs = (pair for row in later for pair in zip(cells, row, strict=False))
+    recurs = any(name == cell for name, cell in pairs if name)
     return recurs or any(map(is_value, cells[1:used]))
 
 
 def _even_rows(
-    rows: Iterator[NumberedRow], header: list[str], sep: str, path: Path
-) -> Iterator[NumberedRow]:
+    rows: Iterator[TextRow], header: list[str], sep: str, path: Path
+) -> Iterator[TextRow]:
     width, named = len(header), len(trimmed(header))
     short = []
     for number, cells in rows:

@@ -6,9 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
-from genetests._utils import Bools, Floats
-from genetests.tails._domain import Domain, batches
-from genetests.tails._estimate import TailEstimate
+from genetests._utils import Bools, Floats, Rng
+from .._domain import Domain, batches
+from .._estimate import TailEstimate
 
 
 class Constraint(ABC):
@@ -19,7 +19,7 @@ class Constraint(ABC):
         return None
 
     @abstractmethod
-    def _count_hits(self, n: int, rng: np.random.Generator) -> int:
+    def _count_hits(self, n: int, rng: Rng) -> int:
         """How many of `n` independent draws from the null fall in the event."""
 
 
@@ -27,7 +27,7 @@ class DiscreteConstraint(Constraint):
     """An event on permutations or binary outcomes, which brings its own moves and proposals."""
 
     @abstractmethod
-    def _sample(self, rng: np.random.Generator, rtol: float | None) -> TailEstimate:
+    def _sample(self, rng: Rng, rtol: float | None) -> TailEstimate:
         """Estimate the probability; `rtol=None` asks for the event's default precision."""
 
 
@@ -37,7 +37,7 @@ class Distribution(Protocol):
     @property
     def dimension(self) -> int: ...
 
-    def draw(self, n: int, rng: np.random.Generator) -> Floats: ...
+    def draw(self, n: int, rng: Rng) -> Floats: ...
 
     def same_as(self, other: object) -> bool: ...
 
@@ -60,12 +60,10 @@ class VectorConstraint(Constraint):
     def _parts(self) -> "Sequence[SimpleConstraint]":
         """The events whose union this is."""
 
-    def _count_hits(self, n: int, rng: np.random.Generator) -> int:
+    def _count_hits(self, n: int, rng: Rng) -> int:
         null = self._null
-        return sum(
-            int(np.count_nonzero(self._contains(null.draw(size, rng))))
-            for size in batches(n, null.dimension)
-        )
+        draws = (null.draw(size, rng) for size in batches(n, null.dimension))
+        return sum(int(np.count_nonzero(self._contains(y))) for y in draws)
 
 
 class SimpleConstraint(VectorConstraint):

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from genetests._utils import Bools, Floats, InputError, as_number
-from genetests.tails.constraints._base import SimpleConstraint
-from genetests.tails.constraints._level_set import LevelSet
 from genetests.tails.shapes import Elliptical
+from ._base import SimpleConstraint
+from ._level_set import LevelSet
 
 
 class CustomConstraint(SimpleConstraint):
@@ -92,7 +92,7 @@ def _as_null(null: Any) -> Any:
     # scipy.stats is slow to import, and whoever comes here has imported it already.
     from scipy import stats
 
-    from genetests.tails.constraints._marginals import Marginals
+    from ._marginals import Marginals
 
     if isinstance(null, type(stats.multivariate_normal())):
         return Elliptical.checked(null.dim, null.mean, null.cov)

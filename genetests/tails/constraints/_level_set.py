@@ -6,8 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from genetests._utils import Floats, InputError
-from genetests.tails._domain import Chain, Domain, NoProposalError
+from genetests._utils import Floats, InputError, Rng
 from genetests.tails.proposals import (
     Blend,
     PlainProposal,
@@ -16,6 +15,7 @@ from genetests.tails.proposals import (
     log_standard_normal,
 )
 from genetests.tails.samplers import Population
+from .._domain import Chain, Domain, NoProposalError
 
 _CHAINS = 6_000
 _CLIMBERS = 2_000
@@ -69,13 +69,13 @@ class LevelSet(Domain):
     def null_density(self) -> _LatentDensity:
         return _LatentDensity(self._null, self.dimension)
 
-    def lift(self, points: Floats, rng: np.random.Generator) -> Floats:
+    def lift(self, points: Floats, rng: Rng) -> Floats:
         return self._null.from_latent(points)
 
     def doubt(self, points: Floats) -> str:
         return self._null.doubt(points)
 
-    def chain(self, sampler: str, n: int | None, rng: np.random.Generator) -> Chain:
+    def chain(self, sampler: str, n: int | None, rng: Rng) -> Chain:
         if sampler != "auto":
             raise InputError(
                 f"sampler={sampler!r} needs a quadratic or linear boundary, and a CustomConstraint "
@@ -97,18 +97,15 @@ class LevelSet(Domain):
         chains.move(0.0, self._rounds)
         return Chain(chains.points, "splitting", _effective_clones(before, chains.points, founders))
 
-    def scouts(self, rng: np.random.Generator) -> Floats:
+    def scouts(self, rng: Rng) -> Floats:
         """Hits of ever wider normals and cubes, relaxed into the modes that they have fallen near.
 
         Splitting follows the statistic uphill. These see a mode that no slope leads to.
         """
         shape = (20 * _SCOUTS, self.dimension)
-        hits = np.vstack(
-            [
-                self._first_hits(lambda: rng.standard_normal(shape), _SCOUTS),
-                self._first_hits(lambda: _near_corners(shape, rng), _CORNER_SCOUTS),
-            ]
-        )
+        of_normals = self._first_hits(lambda: rng.standard_normal(shape), _SCOUTS)
+        of_cubes = self._first_hits(lambda: _near_corners(shape, rng), _CORNER_SCOUTS)
+        hits = np.vstack([of_normals, of_cubes])
         if not len(hits):
             return hits
         scouts = Population(self._lenient_margin, hits, rng)
@@ -125,7 +122,7 @@ class LevelSet(Domain):
                 break
         return hits
 
-    def fit(self, points: Floats, rng: np.random.Generator) -> PlainProposal:
+    def fit(self, points: Floats, rng: Rng) -> PlainProposal:
         null = self.null_density()
         if np.mean(self.margin(null.sample(1_000, rng)) >= 0.0) > _COMMON:
             return PlainProposal("null", self, null, points[:1])
@@ -140,7 +137,7 @@ class LevelSet(Domain):
         return PlainProposal("mixture", self, mixture, np.vstack([points[:_SCOUTS], scouts]))
 
 
-def _near_corners(shape: tuple[int, int], rng: np.random.Generator) -> Floats:
+def _near_corners(shape: tuple[int, int], rng: Rng) -> Floats:
     """Points with every coordinate near ±1, which a normal of any width all but never draws.
 
     They find a mode that needs many coordinates to be large at once, or nearly equal, as a t

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from genetests._utils import Bools, Floats, InputError, as_floats, as_number, as_vector
-from genetests.tails.constraints._base import SimpleConstraint
-from genetests.tails.constraints._polytope_domain import PolytopeDomain
 from genetests.tails.exact import log_half_plane, log_wedge
 from genetests.tails.shapes import ROUNDING, Elliptical, build_polytope, triangularize
+from ._base import SimpleConstraint
+from ._domains import PolytopeDomain
 
 _THINNEST = 1e-8
 
@@ -125,10 +125,8 @@ class LinearConstraint(SimpleConstraint):
             return 0.0 if event else -math.inf
         faces, lower, centre, null = event.faces, event.lower, event.centre, event.null
         if np.count_nonzero(faces) == len(faces) and (null.df == math.inf or centre.size == 1):
-            return sum(
-                _log_interval(column, lower, middle, null.df)
-                for column, middle in zip(faces.T, centre, strict=True)
-            )
+            coordinates = zip(faces.T, centre, strict=True)
+            return sum(_log_interval(column, lower, mean, null.df) for column, mean in coordinates)
         if faces.shape == (2, 2):
             # The first face is (1, 0).
             (cosine, sine), (across, along) = faces[1], centre

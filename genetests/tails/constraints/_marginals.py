@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from genetests._utils import Floats, InputError
+from genetests._utils import Floats, InputError, Rng
 from genetests.tails.shapes import LOG_ROOT_TWO_PI, Elliptical
 
 _FARTHEST = 37.5  # Φ(−z) underflows beyond
@@ -62,9 +62,8 @@ class _ContinuousMap:
             self._rises = np.concatenate([[0.0], np.diff(self._nodes), [0.0]])
             ideal = -0.5 * z * z - LOG_ROOT_TWO_PI - marginal.logpdf(self._nodes)
             self._log_slopes = np.log(self._rises / _STEP)
-        error = np.maximum(
-            *(np.abs(self._log_slopes[1:-1] - end) for end in (ideal[:-1], ideal[1:]))
-        )
+        slopes = self._log_slopes[1:-1]
+        error = np.maximum(np.abs(slopes - ideal[:-1]), np.abs(slopes - ideal[1:]))
         resolved = self._rises[1:-1] > 1e-9 * np.abs(self._nodes[1:])
         smooth = (error < 0.3) & resolved
         self._smooth, self._rough = np.pad(smooth, 1), np.pad(~smooth, 1)
@@ -136,9 +135,8 @@ class _DiscreteMap:
             else:
                 self._starts = self._cell_starts(first, last)
                 self._counts = np.append(np.rint(np.diff(self._starts)), 1.0)
-                log_masses = marginal.logpmf(self._starts + self._counts // 2) + np.log(
-                    self._counts
-                )
+                middles = self._starts + self._counts // 2
+                log_masses = marginal.logpmf(middles) + np.log(self._counts)
             below = np.logaddexp.accumulate(log_masses)
             above = np.logaddexp.accumulate(log_masses[::-1])[::-1]
             sides = np.where(below[:-1] < above[1:], 1.0, -1.0)
@@ -150,10 +148,8 @@ class _DiscreteMap:
         high = math.inf if self._starts[-1] == last else self._thresholds[near[-1] + 1]
         if not abs(below[-1]) < 1e-3:
             low = high = 0.0
-        self.reach = (
-            low if math.isinf(low) else max(low, -_FARTHEST),
-            high if math.isinf(high) else min(high, _FARTHEST),
-        )
+        low = low if math.isinf(low) else max(low, -_FARTHEST)
+        self.reach = low, high if math.isinf(high) else min(high, _FARTHEST)
 
     def _cell_starts(self, first: float, last: float) -> Floats:
         """Single values up to a thousand from the median and at both ends; else cells of 0.1%."""
@@ -164,9 +160,8 @@ class _DiscreteMap:
             probes = median + sign * np.minimum(2.0 ** np.arange(4, 52), sign * (edge - median))
             spent = np.flatnonzero(self._marginal.logpmf(probes) < -800.0)
             ends.append(probes[spent[0] if spent.size else -1])
-        starts = np.concatenate(
-            [median - offsets, median + offsets, ends[0] + offsets[:2], ends[1] - offsets[:2]]
-        )
+        at_ends = [ends[0] + offsets[:2], ends[1] - offsets[:2]]
+        starts = np.concatenate([median - offsets, median + offsets, *at_ends])
         steps = np.unique(np.rint(starts[(starts >= ends[0]) & (starts <= ends[1])] - median))
         return median + steps
 
@@ -221,7 +216,7 @@ class Marginals:
         mean, sd = (np.array([each[name] for each in parameters]) for name in ("loc", "scale"))
         return Elliptical(mean, np.diag(sd))
 
-    def draw(self, n: int, rng: np.random.Generator) -> Floats:
+    def draw(self, n: int, rng: Rng) -> Floats:
         draws = [marginal.rvs(size=n, random_state=rng) for marginal in self._marginals]
         return np.column_stack(draws).astype(float)
 
@@ -246,10 +241,8 @@ class Marginals:
             low, high = transform.reach
             if np.mean(np.any((z[:, columns] < low) | (z[:, columns] > high), axis=1)) > 0.002:
                 name = self._marginals[columns[0]].dist.name
-                return (
-                    f"the event lies further out in null[{columns[0]}] ({name}) than its "
-                    "quantiles can be computed"
-                )
+                where = f"null[{columns[0]}] ({name})"
+                return f"the event lies further out in {where} than its quantiles can be computed"
         return ""
 
 

@@ -11,16 +11,17 @@ from genetests._utils import (
     Bools,
     Floats,
     InputError,
+    Rng,
     as_floats,
     as_number,
     as_vector,
     require_memory,
 )
-from genetests.tails._domain import batches
-from genetests.tails.constraints._base import SimpleConstraint
-from genetests.tails.constraints._quadric_domain import QuadricDomain
 from genetests.tails.exact import log_quadratic_tail
 from genetests.tails.shapes import ROUNDING, Elliptical, reduce_terms
+from .._domain import batches
+from ._base import SimpleConstraint
+from ._domains import QuadricDomain
 
 _MOST_EXPANDED = 200
 # A normal term σZ is written w(Z₁ + δ)² − w(Z₂ + δ)², with this δ. The relative error of a tail
@@ -117,15 +118,13 @@ class QuadraticConstraint(SimpleConstraint):
             df = np.ones(weights.size)
         return QuadricDomain(reduce_terms(weights, df, centre, q))
 
-    def _count_hits(self, n: int, rng: np.random.Generator) -> int:
+    def _count_hits(self, n: int, rng: Rng) -> int:
         domain = self._domain()
         if isinstance(domain, bool):
             return n * domain
         null = domain.null_density()
-        return sum(
-            int(np.count_nonzero(domain.margin(null.sample(size, rng)) >= 0.0))
-            for size in batches(n, domain.dimension)
-        )
+        draws = (null.sample(size, rng) for size in batches(n, domain.dimension))
+        return sum(int(np.count_nonzero(domain.margin(points) >= 0.0)) for points in draws)
 
     def _coordinates(self) -> tuple[Floats, Floats]:
         """The weight and the mean of each coordinate of Y."""
@@ -205,9 +204,8 @@ def _reduce(matrix: Floats, null: Elliptical) -> tuple[Floats, Floats, Floats, f
     slopes[np.abs(slopes) <= ROUNDING * (sd @ np.abs(matrix) @ np.abs(rest))] = 0.0
     curved = np.abs(weights) > 1e-9 * np.abs(slopes)
     moves = slopes[curved] / weights[curved]
-    constant = (
-        rest @ matrix @ rest - moves @ slopes[curved] + 2.0 * slopes[~curved] @ centre[~curved]
-    )
+    constant = rest @ matrix @ rest - moves @ slopes[curved]
+    constant += 2.0 * slopes[~curved] @ centre[~curved]
     linear = 2.0 * slopes[~curved] @ basis[~curved]
     weights, centre, basis = weights[curved], centre[curved] + moves, basis[curved]
     if spread := math.hypot(*linear):

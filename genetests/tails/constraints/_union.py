@@ -7,9 +7,9 @@ from itertools import combinations
 import numpy as np
 
 from genetests._utils import Bools, Floats, InputError
-from genetests.tails.constraints._base import Distribution, SimpleConstraint, VectorConstraint
-from genetests.tails.constraints._linear import LinearConstraint
-from genetests.tails.constraints._quadratic import QuadraticConstraint
+from ._base import Distribution, SimpleConstraint, VectorConstraint
+from ._linear import LinearConstraint
+from ._quadratic import QuadraticConstraint
 
 
 class AnyOf(VectorConstraint):
@@ -66,9 +66,7 @@ class AnyOf(VectorConstraint):
             if log_p is None or log_p == 0.0:
                 return log_p
             logs.append(log_p)
-        possible = [
-            part for part, log_p in zip(self._parts, logs, strict=True) if log_p != -math.inf
-        ]
+        possible = [part for part, log in zip(self._parts, logs, strict=True) if log != -math.inf]
         total = float(np.logaddexp.reduce(logs))
         for first, second in combinations(possible, 2):
             if not (isinstance(first, LinearConstraint) and isinstance(second, LinearConstraint)):
@@ -87,11 +85,9 @@ class DisjointUnion(AnyOf):
 
 
 def _mismatch(first: Distribution, other: Distribution, position: int) -> str:
-    how = (
-        f"{other.dimension} coordinates against {first.dimension}"
-        if other.dimension != first.dimension
-        else "another mean, cov, df or null"
-    )
+    how = "another mean, cov, df or null"
+    if other.dimension != first.dimension:
+        how = f"{other.dimension} coordinates against {first.dimension}"
     return (
         f"The constraints of AnyOf must be events on the same Y, but constraints[{position}] "
         f"differs from constraints[0]: it has {how}."

@@ -3,16 +3,17 @@
 import math
 from abc import abstractmethod
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from genetests._utils import Floats, inner
-from genetests.tails._estimate import TailEstimate, make_estimate
+from genetests._utils import Floats, Rng, inner
 from genetests.tails.constraints import DiscreteConstraint
-from genetests.tails.discrete._chains import Chains, Problem
-from genetests.tails.discrete._event import ScoreEvent
-from genetests.tails.discrete._mixture import cross_entropy
-from genetests.tails.discrete._splitting import split
+from .._estimate import TailEstimate, make_estimate
+from ._chains import Chains, Problem
+from ._event import ScoreEvent
+from ._mixture import cross_entropy
+from ._splitting import split
 
 # Work is counted in additions to the score, of which one core does some 10⁹ a second.
 _CHEAP = 5e6
@@ -51,7 +52,7 @@ class ScoreConstraint(DiscreteConstraint):
         """The log probability of the event."""
 
     @abstractmethod
-    def _draw_scores(self, count: int, rng: np.random.Generator) -> Floats: ...
+    def _draw_scores(self, count: int, rng: Rng) -> Floats: ...
 
     @abstractmethod
     def _tail_problem(self) -> Problem: ...
@@ -59,10 +60,10 @@ class ScoreConstraint(DiscreteConstraint):
     def _exact_log_probability(self) -> float | None:
         return self._enumerated_within(_PATIENCE)
 
-    def _count_hits(self, n: int, rng: np.random.Generator) -> int:
+    def _count_hits(self, n: int, rng: Rng) -> int:
         return self._draw_until(n, n, rng)[0] if self._event.pieces.size else n
 
-    def _sample(self, rng: np.random.Generator, rtol: float | None) -> TailEstimate:
+    def _sample(self, rng: Rng, rtol: float | None) -> TailEstimate:
         log_p = self._enumerated_within(_CHEAP)
         if log_p is None:
             # The pilot only chooses the method: using its draws again would bias the estimate.
@@ -79,7 +80,7 @@ class ScoreConstraint(DiscreteConstraint):
             return 0.0
         return min(self._enumerate(), 0.0) if self._enumeration_work <= work else None
 
-    def _draw_until(self, hits: int, draws: int, rng: np.random.Generator) -> tuple[int, int]:
+    def _draw_until(self, hits: int, draws: int, rng: Rng) -> tuple[int, int]:
         """Draw from the null until either count is reached, and return both."""
         found = used = 0
         largest = max(1, _BATCH_VALUES // self._event.linear.size)
@@ -92,15 +93,13 @@ class ScoreConstraint(DiscreteConstraint):
             found, used = found + inside.size, used + count
         return found, used
 
-    def _sample_tail(self, rng: np.random.Generator, rtol: float) -> TailEstimate:
+    def _sample_tail(self, rng: Rng, rtol: float) -> TailEstimate:
         problem = self._tail_problem()
         chains = Chains(problem, rng)
         trace = chains.run(_RECORDS)
         return cross_entropy(problem, chains, trace, rtol, rng) or split(problem, trace, rtol, rng)
 
-    def _sample_plainly(
-        self, guess: float, rng: np.random.Generator, rtol: float | None
-    ) -> TailEstimate:
+    def _sample_plainly(self, guess: float, rng: Rng, rtol: float | None) -> TailEstimate:
         """Stop at a fixed number of hits; (hits − 1)/(draws − 1) is then unbiased (Haldane)."""
         if rtol is None:
             affordable = max(_CHEAP / self._draw_work * guess, 1.0)
@@ -108,14 +107,12 @@ class ScoreConstraint(DiscreteConstraint):
         hits, draws = self._draw_until(math.ceil(rtol**-2) + 2, 2**62, rng)
         p = (hits - 1) / (draws - 1)
         rel_se = math.sqrt(max(1.0 - p, 1.0 / draws) / (hits - 2))
-        return make_estimate(
-            math.log(p), rel_se, "brute-force", n_importance=draws, hit_rate=hits / draws
-        )
+        counts: dict[str, Any] = {"n_importance": draws, "hit_rate": hits / draws}
+        return make_estimate(math.log(p), rel_se, "brute-force", **counts)
 
     def _at_least_floor(self, estimate: TailEstimate) -> TailEstimate:
-        return replace(
-            estimate, log10_pvalue=max(estimate.log10_pvalue, self._log_floor / math.log(10))
-        )
+        floor = self._log_floor / math.log(10)
+        return replace(estimate, log10_pvalue=max(estimate.log10_pvalue, floor))
 
 
 @inner

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from genetests._utils import Array, Floats, Ints
-from genetests.tails.discrete._event import ScoreEvent
-from genetests.tails.discrete._walk import COLD, Aim, Level, Particles, Walk, take_aims
+from genetests._utils import Array, Floats, Ints, Rng
+from ._event import ScoreEvent
+from ._walk import COLD, Aim, Level, Particles, Walk, take_aims
 
 # A chain that climbs too coldly picks up every tiny gain, and is slow to shed them.
 _OUTWARDS = (100.0, 200.0, 400.0)
@@ -39,7 +39,7 @@ class Problem(NamedTuple):
 class Chains:
     """One chain from each direction, but for any that fail to reach the event."""
 
-    def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
+    def __init__(self, problem: Problem, rng: Rng) -> None:
         self._walk, self._rng = problem.walk, rng
         walk, event, directions = problem.walk, problem.event, problem.directions
         particles = walk.start(len(directions), rng)

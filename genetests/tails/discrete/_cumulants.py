@@ -8,8 +8,8 @@ import numpy as np
 from scipy import optimize, special
 
 from genetests._utils import Floats, eigh
-from genetests.tails.discrete._event import ScoreEvent, quadratic_event
 from genetests.tails.exact import log_quadratic_tail
+from ._event import ScoreEvent, quadratic_event
 
 _LEADING_AXES = 3
 _WIDEST = 12
@@ -154,9 +154,8 @@ class _RoughTail:
         jump = cumulants.third / np.maximum(cumulants.second, 1e-300)
         added = squares * jump**2
         rate = np.divide(cumulants.second, jump**2, out=np.zeros_like(jump), where=jump**2 > 1e-100)
-        self._diagonal = Sums(
-            rate @ added[:, None] ** 2, rate @ added[:, None] ** 3, np.full(1, np.inf)
-        )
+        column = added[:, None]
+        self._diagonal = Sums(rate @ column**2, rate @ column**3, np.full(1, np.inf))
 
     def __call__(self, q: float) -> float:
         normal = self._normal(q)
@@ -167,9 +166,8 @@ class _RoughTail:
         leaps = special.log_ndtr(-self._leaps.root(distance))
         many = special.log_ndtr(-self._diagonal.root(np.array([q - self._mean])))
         # The cap keeps the function decreasing where the sum over features is no longer small.
-        skewed = min(
-            max(np.logaddexp.reduce(leaps), many[0]), self._at_mean * (q / self._mean) ** 0.25
-        )
+        cap = self._at_mean * (q / self._mean) ** 0.25
+        skewed = min(max(np.logaddexp.reduce(leaps), many[0]), cap)
         return float(np.fmax(normal, skewed))
 
     def _normal(self, q: float) -> float:

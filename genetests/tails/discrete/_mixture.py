@@ -8,14 +8,14 @@ Modes that no chain can cross to are looked for by scouts, which climb afresh fr
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from genetests._utils import Bools, Floats, Ints
-from genetests.tails._estimate import TailEstimate, make_estimate
-from genetests.tails.discrete._chains import Chains, Problem
-from genetests.tails.discrete._walk import Tilt
+from genetests._utils import Bools, Floats, Ints, Rng
+from .._estimate import TailEstimate, make_estimate
+from ._chains import Chains, Problem
+from ._walk import Tilt
 
 _SMALLEST_CLUSTER = 4
 _PILOT_DRAWS = 1500
@@ -68,7 +68,7 @@ class _Verdict(NamedTuple):
 
 
 def cross_entropy(
-    problem: Problem, chains: Chains, trace: Floats, rtol: float, rng: np.random.Generator
+    problem: Problem, chains: Chains, trace: Floats, rtol: float, rng: Rng
 ) -> TailEstimate | None:
     """`trace` is the chains' run so far. None where no such mixture is good enough."""
     if not len(trace):
@@ -103,7 +103,7 @@ def cross_entropy(
 
 
 def _judge(
-    problem: Problem, mixture: _TiltMixture, trace: Floats, log_p: float, rng: np.random.Generator
+    problem: Problem, mixture: _TiltMixture, trace: Floats, log_p: float, rng: Rng
 ) -> _Verdict:
     weights = _relative_weights(mixture, trace, log_p)
     strays = trace[_JUDGES:][np.median(weights[_JUDGES:], axis=1) > _STRAY]
@@ -113,7 +113,7 @@ def _judge(
 
 
 def _final_estimate(
-    problem: Problem, verdict: _Verdict, n_mcmc: int, rtol: float, rng: np.random.Generator
+    problem: Problem, verdict: _Verdict, n_mcmc: int, rtol: float, rng: Rng
 ) -> TailEstimate | None:
     """The number of draws is fixed before they are made, and a run that fails is not reused."""
     cv2 = verdict.cv2
@@ -121,23 +121,15 @@ def _final_estimate(
         draws = math.ceil(max(_FEWEST_DRAWS, 1.5 * cv2 / rtol**2))
         run = _estimate(problem, verdict.mixture, draws, rng)
         if run.rel_se <= _TOLERATED * rtol:
-            return make_estimate(
-                run.log_p,
-                run.rel_se,
-                "mcmc-ce",
-                n_mcmc=n_mcmc,
-                n_importance=draws,
-                weight_ess=draws / (1.0 + draws * run.rel_se**2),
-                hit_rate=run.hit_rate,
-                n_modes=len(verdict.mixture.tilts),
-            )
+            counts: dict[str, Any] = {"n_mcmc": n_mcmc, "n_modes": len(verdict.mixture.tilts)}
+            counts |= {"n_importance": draws, "hit_rate": run.hit_rate}
+            ess = draws / (1.0 + draws * run.rel_se**2)
+            return make_estimate(run.log_p, run.rel_se, "mcmc-ce", weight_ess=ess, **counts)
         cv2 = min(draws * run.rel_se**2, _LARGEST_CV2)
     return None
 
 
-def _modes_that_matter(
-    problem: Problem, means: Floats, log_p: float, rng: np.random.Generator
-) -> list[Tilt]:
+def _modes_that_matter(problem: Problem, means: Floats, log_p: float, rng: Rng) -> list[Tilt]:
     """Tilts to these modes, if by its Chernoff bound one is large or several are not negligible.
 
     Several small ones are a sample of very many.
@@ -152,14 +144,14 @@ def _modes_that_matter(
     return tilts if len(tilts) > 2 or max(bounds, default=_SMALL) > _SMALL else []
 
 
-def _tilts_to(problem: Problem, means: Floats, rng: np.random.Generator) -> list[Tilt]:
+def _tilts_to(problem: Problem, means: Floats, rng: Rng) -> list[Tilt]:
     directions = problem.event.gradient(means[:, : problem.observed.size])
     pairs = zip(directions, means, strict=True)
     return [problem.walk.tilt(d, mean, rng) for d, mean in pairs if d.any()]
 
 
 def _fit_tilts(
-    problem: Problem, trace: Floats, chosen: Bools, seeds: Floats, rng: np.random.Generator
+    problem: Problem, trace: Floats, chosen: Bools, seeds: Floats, rng: Rng
 ) -> list[Tilt]:
     """Hard EM on the chosen draws: each belongs to the direction along which it lies farthest."""
     k, statistics = problem.observed.size, trace[chosen]
@@ -174,9 +166,7 @@ def _fit_tilts(
     return _tilts_to(problem, means, rng)
 
 
-def _weigh(
-    problem: Problem, tilts: list[Tilt], rng: np.random.Generator
-) -> tuple[_TiltMixture, float] | None:
+def _weigh(problem: Problem, tilts: list[Tilt], rng: Rng) -> tuple[_TiltMixture, float] | None:
     """The mixture whose shares are the tilts' parts of p, by a pilot, and the pilot's log p."""
     equal = np.full(len(tilts), 1.0 / len(tilts))
     draws = max(_PILOT_DRAWS, _DRAWS_PER_TILT * len(tilts))
@@ -190,7 +180,7 @@ def _weigh(
     return _TiltMixture(tilts, shares), pilot.log_p
 
 
-def _in_proportion(mixture: _TiltMixture, statistics: Floats, rng: np.random.Generator) -> Ints:
+def _in_proportion(mixture: _TiltMixture, statistics: Floats, rng: Rng) -> Ints:
     """Chains to go on with, so that each mode has about its share of them."""
     nearest = mixture.parts(statistics)[1].argmax(axis=1)
     bounds = np.cumsum(mixture.shares[nearest] / np.bincount(nearest)[nearest])
@@ -209,9 +199,7 @@ def _relative_weights(mixture: _TiltMixture, trace: Floats, log_p: float) -> Flo
     return weights.reshape(trace.shape[:2])
 
 
-def _estimate(
-    problem: Problem, mixture: _TiltMixture, draws: int, rng: np.random.Generator
-) -> _Run:
+def _estimate(problem: Problem, mixture: _TiltMixture, draws: int, rng: Rng) -> _Run:
     """Each tilt estimates the mean of its own part of the mixture over the event.
 
     The parts add up to one, so the sum is unbiased even where a tilt is only near to its
@@ -231,10 +219,8 @@ def _estimate(
     if top == -math.inf:
         return _Run(top, math.inf, 0.0, np.zeros(len(samples)))
     counts = np.array([count for count, _ in samples])
-    first, second = (
-        np.array([np.exp(power * (each - top)).sum() for _, each in samples]) / counts
-        for power in (1, 2)
-    )
+    first = np.array([np.exp(each - top).sum() for _, each in samples]) / counts
+    second = np.array([np.exp(2 * (each - top)).sum() for _, each in samples]) / counts
     total = math.exp(problem.log_known - top) + first.sum()
     variance = (np.maximum(second - first**2, 0.0) / (counts - 1)).sum()
     hit_rate = sum(each.size for _, each in samples) / counts.sum()

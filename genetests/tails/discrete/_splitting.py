@@ -15,10 +15,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from genetests._utils import Floats, jit
-from genetests.tails._estimate import TailEstimate, make_estimate
-from genetests.tails.discrete._chains import Problem, distinct_modes
-from genetests.tails.discrete._walk import Aim, Level, Particles, Walk, take_aims
+from genetests._utils import Floats, Rng, jit
+from .._estimate import TailEstimate, make_estimate
+from ._chains import Problem, distinct_modes
+from ._walk import Aim, Level, Particles, Walk, take_aims
 
 _PILOT_PARTICLES = 48
 _PARTICLES = 24  # in one population
@@ -41,7 +41,7 @@ class _Cell:
     log_estimates: list[float] = field(default_factory=list)
 
 
-def split(problem: Problem, chains: Floats, rtol: float, rng: np.random.Generator) -> TailEstimate:
+def split(problem: Problem, chains: Floats, rtol: float, rng: Rng) -> TailEstimate:
     walk, event, log_known = problem.walk, problem.event, problem.log_known
     modes = distinct_modes(event, chains)
     cells, best = [], log_known
@@ -68,17 +68,12 @@ def split(problem: Problem, chains: Floats, rtol: float, rng: np.random.Generato
         message = "the particles did not reach every part of the event"
     elif rel_se > 2.0 * rtol:
         message = f"the relative standard error is {rel_se:.0%}"
-    return make_estimate(
-        log_p if log_p > -math.inf else math.nan,
-        rel_se,
-        "splitting",
-        message,
-        n_mcmc=_PARTICLES * sum(len(cell.log_estimates) * len(cell.levels) for cell in cells),
-        n_modes=len(cells),
-    )
+    n_mcmc = _PARTICLES * sum(len(cell.log_estimates) * len(cell.levels) for cell in cells)
+    log_p = log_p if log_p > -math.inf else math.nan
+    return make_estimate(log_p, rel_se, "splitting", message, n_mcmc=n_mcmc, n_modes=len(cells))
 
 
-def _pilot(walk: Walk, aim: Aim, log_negligible: float, rng: np.random.Generator) -> _Cell:
+def _pilot(walk: Walk, aim: Aim, log_negligible: float, rng: Rng) -> _Cell:
     cell, log_mass = _Cell(aim), np.zeros(1)
     particles = walk.start(_PILOT_PARTICLES, rng)
     walk.advance(particles, aim, Level(0.0, 0), rng)
@@ -96,19 +91,14 @@ def _pilot(walk: Walk, aim: Aim, log_negligible: float, rng: np.random.Generator
         cell.levels.append(Level(theta, round(moves)))
         travelled = walk.advance(particles, aim, cell.levels[-1], rng)
         # Aim at as many moves as carry a particle across the population a few times.
-        wanted = (
-            _CROSSINGS
-            * moves
-            * _PILOT_PARTICLES
-            * particles.shortfalls.var()
-            / max(travelled, 1e-300)
-        )
+        distance = _CROSSINGS * moves * _PILOT_PARTICLES * particles.shortfalls.var()
+        wanted = distance / max(travelled, 1e-300)
         moves = min(max(math.sqrt(moves * wanted), walk.sweep / 4), 8.0 * walk.sweep)
     cell.log_guess = log_mass[0]
     return cell
 
 
-def _add_populations(walk: Walk, cell: _Cell, total: int, rng: np.random.Generator) -> None:
+def _add_populations(walk: Walk, cell: _Cell, total: int, rng: Rng) -> None:
     batch = max(1, int(_BATCH_BYTES / (_PARTICLES * walk.state_bytes)))
     while (count := min(batch, total - len(cell.log_estimates))) > 0:
         particles, log_mass = walk.start(count * _PARTICLES, rng), np.zeros(count)
@@ -134,9 +124,7 @@ def _combine(cells: list[_Cell], log_known: float) -> tuple[float, float]:
 
 
 @jit
-def _resample(
-    particles: Particles, step: float, log_mass: Floats, rng: np.random.Generator
-) -> None:
+def _resample(particles: Particles, step: float, log_mass: Floats, rng: Rng) -> None:
     """Weight by exp(−step·shortfall), and resample each population systematically, in place."""
     states, scores, shortfalls = particles.states, particles.scores, particles.shortfalls
     size = shortfalls.size // log_mass.size

@@ -8,8 +8,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from genetests._utils import Array, Bools, Floats, Ints, inner, inner_vectorized
-from genetests.tails.discrete._event import ScoreEvent, gauge
+from genetests._utils import Array, Bools, Floats, Ints, Rng, inner, inner_vectorized
+from ._event import ScoreEvent, gauge
 
 COLD = 1e12
 
@@ -48,7 +48,7 @@ class Tilt(Protocol):
     coefficients: Floats
     log_normalizer: float
 
-    def draw(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats, Bools]:
+    def draw(self, count: int, rng: Rng) -> tuple[Floats, Floats, Bools]:
         """Each draw's statistics, its exact log(null/proposal), and whether it is known."""
 
     def log_excess(self, statistics: Floats) -> Floats | float:
@@ -67,12 +67,10 @@ class Walk(Protocol):
     def pick_shares(self, loadings: Floats | None) -> Floats:
         """How often to propose each row, given its squared loading on the chain's direction."""
 
-    def start(self, count: int, rng: np.random.Generator) -> Particles:
+    def start(self, count: int, rng: Rng) -> Particles:
         """Independent draws from the null."""
 
-    def advance(
-        self, particles: Particles, aim: Aim, level: Level, rng: np.random.Generator
-    ) -> float:
+    def advance(self, particles: Particles, aim: Aim, level: Level, rng: Rng) -> float:
         """Move every particle, and return the sum of the squared changes of the shortfalls."""
 
     def is_known(self, particles: Particles) -> Bools:
@@ -81,7 +79,7 @@ class Walk(Protocol):
     def statistics(self, particles: Particles) -> Floats:
         """The sufficient statistics of a tilt, which begin with u."""
 
-    def tilt(self, direction: Floats, target: Floats, rng: np.random.Generator) -> Tilt:
+    def tilt(self, direction: Floats, target: Floats, rng: Rng) -> Tilt:
         """The maximum-likelihood tilt along a direction, for draws whose mean is `target`."""
 
     def untilted_proposal(self) -> Tilt | None:
@@ -138,7 +136,7 @@ def shortfall(pieces: Floats, own: int, straight: bool, square: float, heights: 
 
 
 @inner
-def new_stream(rng: np.random.Generator) -> np.uint64:
+def new_stream(rng: Rng) -> np.uint64:
     return np.uint64(rng.random() * 2.0**53)
 
 

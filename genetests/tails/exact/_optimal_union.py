@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from genetests._utils import Floats, eigh, jit
-from genetests.tails.exact._quadratic import log_quadratic_tail
+from ._quadratic import log_quadratic_tail
 
 _TOLERANCE = 1e-5  # on the coarse rule's error; the fine rule's is far smaller
 _WIDEST_PANEL = 2.0
@@ -21,9 +21,8 @@ def _clenshaw_curtis_weights(n: int) -> Floats:
     degree = np.arange(n + 1)
     integrals = np.zeros(n + 1)
     integrals[::2] = 2.0 / (1.0 - degree[::2] ** 2)
-    return np.linalg.solve(np.cos(np.outer(degree, degree) * np.pi / n), integrals).astype(
-        np.float64
-    )
+    polynomials = np.cos(np.outer(degree, degree) * np.pi / n)
+    return np.linalg.solve(polynomials, integrals).astype(np.float64)
 
 
 # These rules include the ends of a panel, where the integrand can rise very steeply.

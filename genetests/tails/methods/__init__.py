@@ -1,8 +1,8 @@
 """The ways to find the probability of an event."""
 
-from genetests.tails.methods._base import Method
-from genetests.tails.methods._brute_force import BruteForce
-from genetests.tails.methods._cross_entropy import CrossEntropy
-from genetests.tails.methods._multilevel import MultilevelCrossEntropy
-from genetests.tails.methods._sensitivity import sensitivity
-from genetests.tails.methods._tail_probability import resolve_method, tail_probability
+from ._base import Method
+from ._brute_force import BruteForce
+from ._cross_entropy import CrossEntropy
+from ._multilevel import MultilevelCrossEntropy
+from ._sensitivity import sensitivity
+from ._tail_probability import resolve_method, tail_probability

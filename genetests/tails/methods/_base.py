@@ -4,12 +4,11 @@ import math
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, NamedTuple
 
-import numpy as np
-
-from genetests.tails._domain import Domain, NoProposalError, Proposal
-from genetests.tails._estimate import TailEstimate, make_estimate
+from genetests._utils import Rng
 from genetests.tails.constraints import Constraint, DiscreteConstraint, VectorConstraint
-from genetests.tails.methods._importance import ImportanceSample, PartSample
+from .._domain import Domain, NoProposalError, Proposal
+from .._estimate import TailEstimate, make_estimate
+from ._importance import ImportanceSample, PartSample
 
 DEFAULT_RTOL = 0.01
 PROPOSALS = ("auto", "gaussian")
@@ -21,7 +20,7 @@ class Method(ABC):
     _name: ClassVar[str]
 
     @abstractmethod
-    def _estimate(self, constraint: Constraint, rng: np.random.Generator) -> TailEstimate:
+    def _estimate(self, constraint: Constraint, rng: Rng) -> TailEstimate:
         """The estimate. It never warns: a doubt is in `converged` and the diagnostics."""
 
 
@@ -43,9 +42,9 @@ class TwoStepMethod(Method):
     rtol: float
 
     @abstractmethod
-    def _fit(self, domain: Domain, rng: np.random.Generator) -> Fit: ...
+    def _fit(self, domain: Domain, rng: Rng) -> Fit: ...
 
-    def _estimate(self, constraint: Constraint, rng: np.random.Generator) -> TailEstimate:
+    def _estimate(self, constraint: Constraint, rng: Rng) -> TailEstimate:
         chosen_rtol = None if self.rtol == DEFAULT_RTOL else self.rtol
         if isinstance(constraint, DiscreteConstraint):
             return constraint._sample(rng, chosen_rtol)

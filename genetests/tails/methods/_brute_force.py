@@ -4,12 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from genetests._utils import check_count, check_flag
-from genetests.tails._estimate import TailEstimate, make_estimate
+from genetests._utils import Rng, check_count, check_flag
 from genetests.tails.constraints import Constraint, VectorConstraint
-from genetests.tails.methods._base import Method
+from .._estimate import TailEstimate, make_estimate
+from ._base import Method
 
 _BOUND_RISK = 0.05
 
@@ -48,14 +46,10 @@ class BruteForce(Method):
         object.__setattr__(self, "n", check_count("n", self.n, least=1))
         check_flag("add_one", self.add_one)
 
-    def _estimate(self, constraint: Constraint, rng: np.random.Generator) -> TailEstimate:
+    def _estimate(self, constraint: Constraint, rng: Rng) -> TailEstimate:
         n, hits = self.n, constraint._count_hits(self.n, rng)
-        counts: dict[str, Any] = {
-            "n_importance": n,
-            "hits": hits,
-            "hit_rate": hits / n,
-            "weight_ess": float(hits),
-        }
+        counts: dict[str, Any] = {"n_importance": n, "hits": hits, "hit_rate": hits / n}
+        counts["weight_ess"] = float(hits)
         if hits in (0, n) and _is_settled(constraint):
             log_p = 0.0 if hits else -math.inf
             return make_estimate(log_p, 0.0, self._name, upper_bound=False, **counts)
@@ -64,11 +58,8 @@ class BruteForce(Method):
             rel_se = math.sqrt(max(1.0 - p, 1.0 / n) / (n * p))
             return make_estimate(math.log(p), rel_se, self._name, upper_bound=False, **counts)
         p = p or -math.expm1(math.log(_BOUND_RISK) / n)
-        what = (
-            "1/(n + 1), a bound that is valid as a p-value"
-            if self.add_one
-            else "an upper bound (95%)"
-        )
+        valid = "1/(n + 1), a bound that is valid as a p-value"
+        what = valid if self.add_one else "an upper bound (95%)"
         message = f"no hit in {n:,} draws: {p:.3g} is {what}"
         return make_estimate(math.log(p), 1.0, self._name, message, upper_bound=True, **counts)
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from genetests._utils import check_choice, check_count, check_fraction, require_memory
-from genetests.tails._domain import Domain, NoProposalError
-from genetests.tails.methods._base import DEFAULT_RTOL, PROPOSALS, Fit, TwoStepMethod
+from genetests._utils import Rng, check_choice, check_count, check_fraction, require_memory
 from genetests.tails.proposals import FittedNormal, PlainProposal
 from genetests.tails.samplers import SAMPLERS
+from .._domain import Domain, NoProposalError
+from ._base import DEFAULT_RTOL, PROPOSALS, Fit, TwoStepMethod
 
 _PUBLISHED_CHAIN_LENGTH = 10_000
 _LEAST_CHAIN_ESS = 10.0
@@ -62,7 +62,7 @@ class CrossEntropy(TwoStepMethod):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, check_count(name, getattr(self, name), least=2))
 
-    def _fit(self, domain: Domain, rng: np.random.Generator) -> Fit:
+    def _fit(self, domain: Domain, rng: Rng) -> Fit:
         length = self.n_mcmc or (None if self.proposal == "auto" else _PUBLISHED_CHAIN_LENGTH)
         if length:
             work = f"A chain of {length:,} draws in {domain.dimension:,} dimensions"
@@ -81,9 +81,8 @@ class CrossEntropy(TwoStepMethod):
         if chain.ess < _LEAST_CHAIN_ESS:
             doubt = f"the {chain.sampler} chain has not mixed: {chain.ess:.1f} effective draws"
         if n < _fewest_draws(domain.dimension):
-            doubt = (
-                f"{n:,} draws are too few to fit a covariance in {domain.dimension:,} dimensions"
-            )
+            dimensions = f"{domain.dimension:,} dimensions"
+            doubt = f"{n:,} draws are too few to fit a covariance in {dimensions}"
         witnesses = np.vstack([chain.points[:: max(1, n // 1_000)], domain.scouts(rng)])
         proposal = PlainProposal("gaussian", domain, density, witnesses)
         return Fit(proposal, chain.sampler, n, chain.ess, doubt)

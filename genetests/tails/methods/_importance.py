@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from genetests._utils import Floats, jit
-from genetests.tails._domain import Domain, Proposal, batches
-from genetests.tails._estimate import TailEstimate, make_estimate
+from genetests._utils import Floats, Rng, jit
 from genetests.tails.constraints import SimpleConstraint
 from genetests.tails.proposals import PlainProposal
+from .._domain import Domain, Proposal, batches
+from .._estimate import TailEstimate, make_estimate
 
 _FIRST_DRAWS = 1_000
 _FEWEST_FOR_A_PART = 200
@@ -37,7 +37,7 @@ class PartSample:
     # log of the unit, then Σw and Σw² in that unit
     sums: Floats = field(default_factory=lambda: np.array([-math.inf, 0.0, 0.0]))
 
-    def extend(self, n: int, rng: np.random.Generator) -> None:
+    def extend(self, n: int, rng: Rng) -> None:
         for size in batches(n, self.domain.dimension):
             log_weights, points = self.proposal.draw(size, rng, bool(self.others))
             if self.others:
@@ -45,9 +45,7 @@ class PartSample:
             self.hits += _accumulate(log_weights, self.sums)
         self.n += n
 
-    def _share_with_others(
-        self, log_weights: Floats, points: Floats, rng: np.random.Generator
-    ) -> None:
+    def _share_with_others(self, log_weights: Floats, points: Floats, rng: Rng) -> None:
         """P(∪ Aⱼ) = Σⱼ E[1(Aⱼ)/N], where N counts the parts that occur."""
         hits: Any = log_weights > -math.inf
         if not hits.any():
@@ -89,7 +87,7 @@ def _accumulate(log_weights: Floats, sums: Floats) -> int:
 class ImportanceSample:
     """The weights of all parts."""
 
-    def __init__(self, parts: Sequence[PartSample], rng: np.random.Generator) -> None:
+    def __init__(self, parts: Sequence[PartSample], rng: Rng) -> None:
         self._parts, self._rng = parts, rng
         self._n, self._log_p, self._rel_se, self._ess = 0, -math.inf, math.inf, 0.0
         self._shares = [1.0 / len(parts)] * len(parts)  # Neyman's allocation
@@ -115,10 +113,8 @@ class ImportanceSample:
             if uneven and needed > 5 * most:
                 break
             goal = min(max(needed, 1.05 * self._n), 8 * self._n, most)
-            wants = [
-                max(goal * share - part.n, 0.0)
-                for part, share in zip(self._parts, self._shares, strict=True)
-            ]
+            shares = zip(self._parts, self._shares, strict=True)
+            wants = [max(goal * share - part.n, 0.0) for part, share in shares]
             for part, want in zip(self._parts, wants, strict=True):
                 part.extend(math.ceil(want * (goal - self._n) / sum(wants)), self._rng)
             self._update()
@@ -150,13 +146,10 @@ class ImportanceSample:
     ) -> TailEstimate:
         """The result; `doubt` is what step A found wrong, if anything."""
         message = doubt or self._doubt(rtol)
-        diagnostics = {
-            **diagnostics,
-            "proposal": ", ".join(dict.fromkeys(part.proposal.name for part in self._parts)),
-            "n_importance": self._n,
-            "weight_ess": self._ess,
-            "hit_rate": sum(part.hits for part in self._parts) / self._n,
-        }
+        proposal = ", ".join(dict.fromkeys(part.proposal.name for part in self._parts))
+        hit_rate = sum(part.hits for part in self._parts) / self._n
+        diagnostics = diagnostics | {"proposal": proposal, "n_importance": self._n}
+        diagnostics |= {"weight_ess": self._ess, "hit_rate": hit_rate}
         log_p = self._log_p if self._ess > 0.0 else math.nan
         return make_estimate(log_p, self._rel_se, method, message, **diagnostics)
 
@@ -168,10 +161,8 @@ class ImportanceSample:
         if self._ess < _LEAST_ESS:
             return f"the estimate rests on {self._ess:.1f} effective draws of {self._n:,}"
         if (unseen := self._unseen_share()) > max(_MOST_UNSEEN, self._rel_se):
-            return (
-                f"the proposal does not reach {unseen:.0%} of the points known to be in the event, "
-                "which may have several modes"
-            )
+            points = f"{unseen:.0%} of the points known to be in the event"
+            return f"the proposal does not reach {points}, which may have several modes"
         if rtol is not None and self._rel_se > max(rtol, _LEAST_REL_SE):
             return f"rel_se is {self._rel_se:.2g} after {self._n:,} draws, above rtol={rtol:g}"
         return ""

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from genetests._utils import check_choice, check_count, check_fraction
-from genetests.tails._domain import Domain, NoProposalError, Proposal
-from genetests.tails.methods._base import DEFAULT_RTOL, PROPOSALS, Fit, TwoStepMethod
+from genetests._utils import Rng, check_choice, check_count, check_fraction
 from genetests.tails.proposals import PlainProposal
+from .._domain import Domain, NoProposalError, Proposal
+from ._base import DEFAULT_RTOL, PROPOSALS, Fit, TwoStepMethod
 
 _MOST_LEVELS = 2_000
 _PATIENCE = 30  # levels without a new best
@@ -58,14 +58,12 @@ class MultilevelCrossEntropy(TwoStepMethod):
         check_choice("proposal", self.proposal, PROPOSALS)
         for name in ("rho", "rtol"):
             object.__setattr__(self, name, check_fraction(name, getattr(self, name)))
-        object.__setattr__(
-            self, "n_per_level", check_count("n_per_level", self.n_per_level, least=10)
-        )
+        object.__setattr__(self, "n_per_level", check_count("n_per_level", self.n_per_level, 10))
         if self.n_importance is not None:
             count = check_count("n_importance", self.n_importance, least=2)
             object.__setattr__(self, "n_importance", count)
 
-    def _fit(self, domain: Domain, rng: np.random.Generator) -> Fit:
+    def _fit(self, domain: Domain, rng: Rng) -> Fit:
         density = null = domain.null_density()
         n_elite = max(2, math.ceil(self.rho * self.n_per_level))
         best, best_at, arrivals, levels = -math.inf, 0, 0, 0

@@ -11,8 +11,8 @@ from scipy.special import logsumexp
 
 from genetests._utils import Floats, InputError, as_generator, check_count
 from genetests.tails.constraints import Constraint
-from genetests.tails.methods._cross_entropy import CrossEntropy
-from genetests.tails.methods._tail_probability import check_constraint
+from ._cross_entropy import CrossEntropy
+from ._tail_probability import check_constraint
 
 if TYPE_CHECKING:
     import pandas as pd

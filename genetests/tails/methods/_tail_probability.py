@@ -4,13 +4,11 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from genetests._utils import InputError, as_generator, warn
-from genetests.tails._estimate import TailEstimate, make_estimate
+from genetests._utils import InputError, Rng, as_generator, warn
 from genetests.tails.constraints import Constraint, DiscreteConstraint
-from genetests.tails.methods._base import Method
-from genetests.tails.methods._cross_entropy import CrossEntropy
+from .._estimate import TailEstimate, make_estimate
+from ._base import Method
+from ._cross_entropy import CrossEntropy
 
 
 @dataclass(frozen=True)
@@ -19,7 +17,7 @@ class Exact(Method):
 
     _name = "exact"
 
-    def _estimate(self, constraint: Constraint, rng: np.random.Generator) -> TailEstimate:
+    def _estimate(self, constraint: Constraint, rng: Rng) -> TailEstimate:
         log_p = constraint._exact_log_probability()
         if log_p is None and isinstance(constraint, DiscreteConstraint):
             raise InputError("too many outcomes for method='exact' to enumerate; use 'mcmc-ce'.")

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.cluster import vq
 
-from genetests._utils import Floats
-from genetests.tails._domain import Density, batches
-from genetests.tails.proposals._parametric import log_standard_normal
-from genetests.tails.proposals._product import Product
+from genetests._utils import Floats, Rng
+from .._domain import Density, batches
+from ._parametric import log_standard_normal
+from ._product import Product
 
 _MOST_CLUSTERS = 256
 _FEWEST_POINTS = 20  # for each cluster, on average
@@ -42,11 +42,10 @@ class NormalMixture:
         self._offsets = np.concatenate([c.axes @ c.mean for c in components])
         self._curvatures = np.concatenate([0.5 - 0.5 / c.variances for c in components])
         self._starts = np.cumsum([0] + [len(c.variances) for c in components[:-1]])
-        self._constants = np.log(self._shares) - 0.5 * np.array(
-            [np.log(c.variances).sum() + c.mean @ c.mean for c in components]
-        )
+        sizes = np.array([np.log(c.variances).sum() + c.mean @ c.mean for c in components])
+        self._constants = np.log(self._shares) - 0.5 * sizes
 
-    def sample(self, n: int, rng: np.random.Generator) -> Floats:
+    def sample(self, n: int, rng: Rng) -> Floats:
         points = rng.standard_normal((n, self._means.shape[1]))
         blocks = np.split(points, np.cumsum(rng.multinomial(n, self._shares))[:-1])
         for component, block in zip(self._components, blocks, strict=True):
@@ -63,9 +62,8 @@ class NormalMixture:
             terms = np.add.reduceat(along, self._starts, axis=1)
             terms += block @ self._means.T + self._constants
             peak = terms.max(axis=1)
-            log_pdf[start : start + size] += peak + np.log(
-                np.exp(terms - peak[:, None]).sum(axis=1)
-            )
+            total = np.exp(terms - peak[:, None]).sum(axis=1)
+            log_pdf[start : start + size] += peak + np.log(total)
             start += size
         return log_pdf
 
@@ -76,18 +74,16 @@ class Blend:
     def __init__(self, first: Density, second: Density, share: float) -> None:
         self._first, self._second, self._share = first, second, share
 
-    def sample(self, n: int, rng: np.random.Generator) -> Floats:
+    def sample(self, n: int, rng: Rng) -> Floats:
         count = rng.binomial(n, self._share)
         return np.vstack([self._first.sample(n - count, rng), self._second.sample(count, rng)])
 
     def log_pdf(self, points: Floats) -> Floats:
-        return np.logaddexp(
-            self._first.log_pdf(points) + math.log1p(-self._share),
-            self._second.log_pdf(points) + math.log(self._share),
-        )
+        first = self._first.log_pdf(points) + math.log1p(-self._share)
+        return np.logaddexp(first, self._second.log_pdf(points) + math.log(self._share))
 
 
-def fit_mixture(points: Floats, rng: np.random.Generator) -> Density:
+def fit_mixture(points: Floats, rng: Rng) -> Density:
     """The clusters that best predict a third of the points from the rest.
 
     If independent coordinates predict them better still, those get most of the draws.
@@ -111,7 +107,7 @@ def fit_mixture(points: Floats, rng: np.random.Generator) -> Density:
     return normals
 
 
-def _kmeans(points: Floats, k: int, rng: np.random.Generator) -> Floats:
+def _kmeans(points: Floats, k: int, rng: Rng) -> Floats:
     """Lloyd's iteration from seeds that favour far points strongly, so as to take in every mode."""
     if k == 1:
         return points.mean(axis=0, keepdims=True)

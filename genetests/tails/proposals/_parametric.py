@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import gammaln
 
-from genetests._utils import Floats
+from genetests._utils import Floats, Rng
 from genetests.tails.shapes import LOG_ROOT_TWO_PI, Quadric, solve_tilt
 
 
@@ -29,7 +29,7 @@ class TiltedDensity:
         variances = 1.0 / (1.0 - 2.0 * theta * shape.weights)
         self._mean, self._sd = shape.centre * variances, np.sqrt(variances)
 
-    def sample(self, n: int, rng: np.random.Generator) -> Floats:
+    def sample(self, n: int, rng: Rng) -> Floats:
         noise, dims = rng.standard_normal((n, self._sd.size)), self._shape.dims[self._radial]
         noise[:, self._radial] = np.sqrt(rng.chisquare(dims, (n, dims.size)))
         return self._mean + self._sd * noise
@@ -58,7 +58,7 @@ class ShiftedDensity:
     def null(cls, centre: Floats, df: float = math.inf) -> "ShiftedDensity":
         return cls(centre, df, np.zeros(centre.size), np.ones(centre.size))
 
-    def sample(self, n: int, rng: np.random.Generator) -> Floats:
+    def sample(self, n: int, rng: Rng) -> Floats:
         z = self.mean + self.sd * rng.standard_normal((n, self.sd.size))
         if self.df == math.inf:
             return z + self.centre

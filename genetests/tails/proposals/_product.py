@@ -5,7 +5,7 @@ For a sum of independent terms this is close to their exponential tilt, whatever
 
 import numpy as np
 
-from genetests._utils import Floats
+from genetests._utils import Floats, Rng
 from genetests.tails.shapes import LOG_ROOT_TWO_PI
 
 _POINTS_PER_BIN = 100
@@ -24,7 +24,7 @@ class Product:
         self._mean, self._sd = points.mean(axis=0), 2.0 * np.maximum(points.std(axis=0), 1.0)
         self._stray = min(0.05, _STRAYS_PER_DRAW / points.shape[1])
 
-    def sample(self, n: int, rng: np.random.Generator) -> Floats:
+    def sample(self, n: int, rng: Rng) -> Floats:
         columns = np.arange(self._mean.size)
         bins = rng.integers(self._bins, size=(n, columns.size))
         points = self._edges[columns, bins] + self._widths[columns, bins] * rng.random(bins.shape)

@@ -9,18 +9,9 @@ import math
 
 import numpy as np
 
-from genetests._utils import Floats, Ints, inner, jit
-from genetests.tails.shapes import (
-    LOG_ROOT_TWO_PI,
-    Polytope,
-    dot,
-    draw_chi_square,
-    draw_normal_offset,
-    last_coordinates,
-    mode_of,
-    normal_mean_offset,
-    normal_width,
-)
+from genetests._utils import Floats, Ints, Rng, inner, jit
+from genetests.tails import shapes
+from genetests.tails.shapes import LOG_ROOT_TWO_PI, Polytope, dot, draw_chi_square, mode_of
 
 
 class SequentialProposal:
@@ -33,14 +24,14 @@ class SequentialProposal:
         # freedom the weights would have no variance, so the χ is widened, at most to the null's.
         self._fitted = shifts, powers, min(spread * (1.0 + 0.6 / shape.df), max(spread, 1.0))
 
-    def draw(self, n: int, rng: np.random.Generator, keep: bool) -> tuple[Floats, Floats]:
+    def draw(self, n: int, rng: Rng, keep: bool) -> tuple[Floats, Floats]:
         return _draw(self._shape, *self._fitted, n, rng)
 
 
 @inner
 def _group_faces(faces: Floats) -> tuple[Ints, Ints]:
     """Faces order[starts[j]:starts[j + 1]] bound coordinate j."""
-    last = last_coordinates(faces)
+    last = shapes.last_coordinates(faces)
     order, starts = np.empty(last.size, np.int64), np.zeros(faces.shape[1] + 1, np.int64)
     for j in range(faces.shape[1]):
         starts[j + 1] = starts[j]
@@ -105,7 +96,7 @@ def _fit_shift(table: Floats, shift: float, grows: bool) -> float:
             value, low, high, null_mean, scale = table[row]
             factor = scale if grows else 1.0
             mean = null_mean + shift * factor
-            mode, offset = mode_of(mean, low, high), normal_mean_offset(mean, low, high)
+            mode, offset = mode_of(mean, low, high), shapes.normal_mean_offset(mean, low, high)
             score += factor * (value - mode - offset)
             room = min(mode - low + offset, high - mode - offset, 1e3)
             information += (factor * room) ** 2 / (1.0 + room * room)
@@ -127,13 +118,14 @@ def _log_likelihood(table: Floats, shift: float, grows: bool) -> float:
         mean = null_mean + shift * (scale if grows else 1.0)
         mode = mode_of(mean, low, high)
         offset = value - mode
-        total -= offset * (0.5 * offset + mode - mean) + math.log(normal_width(mean, low, high))
+        width = shapes.normal_width(mean, low, high)
+        total -= offset * (0.5 * offset + mode - mean) + math.log(width)
     return total
 
 
 @jit
 def _draw(
-    shape: Polytope, shifts: Floats, powers: Floats, spread: float, n: int, rng: np.random.Generator
+    shape: Polytope, shifts: Floats, powers: Floats, spread: float, n: int, rng: Rng
 ) -> tuple[Floats, Floats]:
     faces, lower, centre, df = shape.faces, shape.lower, shape.centre, shape.df
     d, student = centre.size, df < math.inf
@@ -152,9 +144,9 @@ def _draw(
                 log_weight = -math.inf
                 break
             mean = scale * centre[j] + shifts[j] * (scale if powers[j] else 1.0)
-            mode, offset = mode_of(mean, low, high), draw_normal_offset(rng, mean, low, high)
+            mode, offset = mode_of(mean, low, high), shapes.draw_normal_offset(rng, mean, low, high)
             x[j] = mode + offset
-            log_weight += math.log(normal_width(mean, low, high))
+            log_weight += math.log(shapes.normal_width(mean, low, high))
             log_weight += offset * (0.5 * offset + (mode - mean))
             log_weight -= 0.5 * (mode - scale * centre[j] + offset) ** 2
         log_weights[row] = log_weight

@@ -11,19 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from genetests._utils import Floats, inner, inner_vectorized, jit
-from genetests.tails.shapes import (
-    Quadric,
-    draw_chi,
-    draw_chi_square,
-    draw_on_two,
-    log_chi_square_tail,
-    log_mass_on_two,
-    norm,
-    slack_of,
-    solve_inequality,
-    solve_tilt,
-)
+from genetests._utils import Floats, Rng, inner, inner_vectorized, jit
+from genetests.tails import shapes
+from genetests.tails.shapes import Quadric, draw_chi_square, norm
 
 _RIVAL = 0.04
 
@@ -43,7 +33,7 @@ class TiltedProposal:
         motion, self._is_line = _choose_motion(shape, variances)
         self._plan = _Plan(theta, variances, motion)
 
-    def draw(self, n: int, rng: np.random.Generator, keep: bool) -> tuple[Floats, Floats]:
+    def draw(self, n: int, rng: Rng, keep: bool) -> tuple[Floats, Floats]:
         kernel = _draw_lines if self._is_line else _draw_rays
         log_weights, points = np.empty(n), np.empty((n if keep else 1, self._plan.motion.size))
         kernel(self._shape, self._plan, rng, log_weights, points)
@@ -57,8 +47,8 @@ def _fit_tilt(shape: Quadric, points: Floats) -> tuple[float, float, Floats]:
     weights, dims, centre = shape.weights, shape.dims, shape.centre
     excess = 0.0
     for row in range(points.shape[0]):
-        excess += slack_of(weights, shape.q, points[row]) / points.shape[0]
-    theta = solve_tilt(shape, shape.q + excess, 0.0)
+        excess += shapes.slack_of(weights, shape.q, points[row]) / points.shape[0]
+    theta = shapes.solve_tilt(shape, shape.q + excess, 0.0)
     variances, log_bound = np.empty(weights.size), -theta * shape.q
     for i in range(weights.size):
         variances[i] = 1.0 / (1.0 - 2.0 * theta * weights[i])
@@ -121,9 +111,7 @@ def _worth_alone(tilted: Floats, leader: float) -> float:
 
 
 @jit
-def _draw_rays(
-    shape: Quadric, plan: _Plan, rng: np.random.Generator, log_weights: Floats, points: Floats
-) -> None:
+def _draw_rays(shape: Quadric, plan: _Plan, rng: Rng, log_weights: Floats, points: Floats) -> None:
     """E[exp(−θ(Q − q)); Q ≥ q] given all but the block's radius, a χ² tail.
 
     With as many `points` as weights, that radius is drawn too, given the event.
@@ -140,25 +128,23 @@ def _draw_rays(
     for row in range(log_weights.size):
         x = points[row if keep else 0]
         for i in range(k):
-            noise[i] = (
-                rng.standard_normal()
-                if dims[i] == 1.0
-                else math.sqrt(draw_chi_square(rng, dims[i]))
-            )
+            noise[i] = _draw_coordinate(rng, dims[i])
         noise_length, length, inside, outside = _split_sums(weights, sd, mean, block, noise, x)
         needed = shape.q - outside
         edge = needed * (length / inside)
-        log_weights[row] = (
-            theta * needed
-            - 0.5 * size * math.log(length / noise_length)
-            + log_chi_square_tail(size, edge, sign > 0.0)
-        )
+        log_density = theta * needed - 0.5 * size * math.log(length / noise_length)
+        log_weights[row] = log_density + shapes.log_chi_square_tail(size, edge, sign > 0.0)
         if keep and log_weights[row] > -math.inf:
             edge = math.sqrt(max(edge, 0.0))
             low, high = (edge, math.inf) if sign > 0.0 else (0.0, edge)
-            stretch = draw_chi(rng, size, low, high) / math.sqrt(length)
+            stretch = shapes.draw_chi(rng, size, low, high) / math.sqrt(length)
             for i in range(k):
                 x[i] *= stretch if block[i] else 1.0
+
+
+@inner
+def _draw_coordinate(rng: Rng, dims: float) -> float:
+    return rng.standard_normal() if dims == 1.0 else math.sqrt(draw_chi_square(rng, dims))
 
 
 @inner_vectorized
@@ -178,9 +164,7 @@ def _split_sums(
 
 
 @jit
-def _draw_lines(
-    shape: Quadric, plan: _Plan, rng: np.random.Generator, log_weights: Floats, points: Floats
-) -> None:
+def _draw_lines(shape: Quadric, plan: _Plan, rng: Rng, log_weights: Floats, points: Floats) -> None:
     """The same expectation given all but the position on a line, two normal tails."""
     weights, dims, centre = shape.weights, shape.dims, shape.centre
     k, keep = weights.size, points.shape[0] == log_weights.size
@@ -197,22 +181,17 @@ def _draw_lines(
         x = points[row if keep else 0]
         along = slope = mean = 0.0
         for i in range(k):
-            x[i] = (
-                rng.standard_normal()
-                if dims[i] == 1.0
-                else math.sqrt(draw_chi_square(rng, dims[i]))
-            )
+            x[i] = _draw_coordinate(rng, dims[i])
             along += motion[i] * x[i]
         for i in range(k):
             x[i] = centre[i] * variances[i] + sd[i] * (x[i] - along * motion[i])
             slope += weights[i] * x[i] * direction[i]
             mean += (centre[i] - x[i]) * direction[i]
-        slack = slack_of(weights, shape.q, x)
-        allowed = solve_inequality(curvature, slope, slack)
-        log_weights[row] = (
-            0.5 * mean * mean - theta * slack - math.log(length) + log_mass_on_two(mean, allowed)
-        )
+        slack = shapes.slack_of(weights, shape.q, x)
+        allowed = shapes.solve_inequality(curvature, slope, slack)
+        log_density = 0.5 * mean * mean - theta * slack - math.log(length)
+        log_weights[row] = log_density + shapes.log_mass_on_two(mean, allowed)
         if keep:
-            step = draw_on_two(rng, mean, allowed)
+            step = shapes.draw_on_two(rng, mean, allowed)
             for i in range(k):
                 x[i] += step * direction[i]

@@ -16,9 +16,8 @@ def effective_size(draws: Floats, fold: bool) -> float:
     values, mean, size = np.empty((n, d)), np.zeros(d), np.zeros(d)
     for i in range(n):
         for j in range(d):
-            values[i, j] = (
-                abs(draws[i, j]) - abs(draws[0, j]) if fold else draws[i, j] - draws[0, j]
-            )
+            value, origin = draws[i, j], draws[0, j]
+            values[i, j] = abs(value) - abs(origin) if fold else value - origin
             mean[j] += values[i, j] / n
             size[j] = max(size[j], abs(values[i, j]))
     for i in range(n):

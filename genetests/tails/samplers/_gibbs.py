@@ -4,54 +4,39 @@ import math
 
 import numpy as np
 
-from genetests._utils import Floats, inner, jit
-from genetests.tails.samplers._line import move_along
-from genetests.tails.shapes import (
-    Polytope,
-    Quadric,
-    begin_chain,
-    draw_chi,
-    draw_chi_square,
-    draw_normal,
-    draw_on_two,
-    finish_polytope_draw,
-    finish_quadric_draw,
-    norm,
-    rescale,
-    slack_of,
-    slacks,
-    typical_point,
-)
+from genetests._utils import Floats, Rng, inner, jit
+from genetests.tails import shapes
+from genetests.tails.shapes import Polytope, Quadric, norm, rescale
 
 
 @jit
-def on_quadric(shape: Quadric, burn: int, n: int, rng: np.random.Generator) -> Floats:
+def on_quadric(shape: Quadric, burn: int, n: int, rng: Rng) -> Floats:
     weights, dims, centre = shape.weights, shape.dims, shape.centre
-    x, _ = typical_point(shape)
+    x, _ = shapes.typical_point(shape)
     draws = np.empty((burn + n, x.size))
     for row in range(burn + n):
-        slack = slack_of(weights, shape.q, x)
+        slack = shapes.slack_of(weights, shape.q, x)
         for i in range(x.size):
             # |xᵢ| must stay above this edge if its weight is positive, and below it otherwise.
             edge = math.sqrt(max(x[i] * x[i] - slack / weights[i], 0.0))
             if dims[i] > 1.0:
                 low, high = (edge, math.inf) if weights[i] > 0.0 else (0.0, edge)
-                value = draw_chi(rng, dims[i], low, high)
+                value = shapes.draw_chi(rng, dims[i], low, high)
             elif weights[i] < 0.0:
-                value = draw_normal(rng, centre[i], -edge, edge)
+                value = shapes.draw_normal(rng, centre[i], -edge, edge)
             elif edge == 0.0:
                 value = centre[i] + rng.standard_normal()
             else:
-                value = draw_on_two(rng, centre[i], (-math.inf, -edge, edge, math.inf))
+                value = shapes.draw_on_two(rng, centre[i], (-math.inf, -edge, edge, math.inf))
             slack += weights[i] * (value - x[i]) * (value + x[i])
             x[i] = value
         _trade_shares(shape, x, rng)
-        finish_quadric_draw(shape, x, draws, row, rng)
+        shapes.finish_quadric_draw(shape, x, draws, row, rng)
     return draws[burn:]
 
 
 @inner
-def _trade_shares(shape: Quadric, x: Floats, rng: np.random.Generator) -> None:
+def _trade_shares(shape: Quadric, x: Floats, rng: Rng) -> None:
     """Update the polar angle of pairs of coordinates, which leaves their part of the form as it is.
 
     Far out the event is a thin shell, along which single coordinates can only creep. The angle is
@@ -63,7 +48,7 @@ def _trade_shares(shape: Quadric, x: Floats, rng: np.random.Generator) -> None:
         j = (i + offset) % x.size
         if (weights[i] > 0.0) != (weights[j] > 0.0):
             continue
-        first, second = draw_chi_square(rng, dims[i]), draw_chi_square(rng, dims[j])
+        first, second = shapes.draw_chi_square(rng, dims[i]), shapes.draw_chi_square(rng, dims[j])
         part = (weights[i] * x[i] ** 2 + weights[j] * x[j] ** 2) / (first + second)
         a = math.copysign(math.sqrt(first * part / weights[i]), x[i])
         b = math.copysign(math.sqrt(second * part / weights[j]), x[j])
@@ -73,17 +58,17 @@ def _trade_shares(shape: Quadric, x: Floats, rng: np.random.Generator) -> None:
 
 
 @jit
-def on_polytope(shape: Polytope, burn: int, n: int, rng: np.random.Generator) -> Floats:
+def on_polytope(shape: Polytope, burn: int, n: int, rng: Rng) -> Floats:
     """The coordinates are those of `shape.axes`, in which the event is nearly round."""
-    draws, state, slack = begin_chain(shape, burn + n)
+    draws, state, slack = shapes.begin_chain(shape, burn + n)
     d = shape.start.size
     directions, rates = shape.axes.copy(), np.empty((d, slack.size))
     for j in range(d):
         direction = directions[j]
         rescale(direction, 1.0 / norm(direction))
-        slacks(shape.faces, shape.lower, direction, 0.0, rates[j])
+        shapes.slacks(shape.faces, shape.lower, direction, 0.0, rates[j])
     for row in range(burn + n):
         for j in range(d):
-            move_along(directions[j], rates[j], shape.centre, state, slack, rng)
-        finish_polytope_draw(shape, state, slack, draws, row, rng)
+            shapes.move_along(directions[j], rates[j], shape.centre, state, slack, rng)
+        shapes.finish_polytope_draw(shape, state, slack, draws, row, rng)
     return draws[burn:]

@@ -9,21 +9,9 @@ import math
 
 import numpy as np
 
-from genetests._utils import Floats, inner, inner_vectorized, jit
-from genetests.tails.shapes import (
-    Polytope,
-    Quadric,
-    add_multiple,
-    begin_chain,
-    dot,
-    draw_chi_square,
-    finish_polytope_draw,
-    finish_quadric_draw,
-    norm,
-    slack_of,
-    slacks,
-    typical_point,
-)
+from genetests._utils import Floats, Rng, inner, inner_vectorized, jit
+from genetests.tails import shapes
+from genetests.tails.shapes import Polytope, Quadric, add_multiple, dot, norm
 
 _REFLECTIONS = 15.0  # expected of a path, for each wall
 _ALLOWANCE = 50.0  # times as many, and it is abandoned
@@ -51,8 +39,8 @@ def _rotate(x: Floats, velocity: Floats, centre: Floats, tangent: float) -> None
 
 
 @jit
-def on_quadric(shape: Quadric, burn: int, n: int, rng: np.random.Generator) -> Floats:
-    x, _ = typical_point(shape)
+def on_quadric(shape: Quadric, burn: int, n: int, rng: Rng) -> Floats:
+    x, _ = shapes.typical_point(shape)
     k = x.size
     draws = np.empty((burn + n, k))
     # A radius stands for a vector, which moves in the plane of itself and its velocity: it gets
@@ -60,17 +48,14 @@ def on_quadric(shape: Quadric, burn: int, n: int, rng: np.random.Generator) -> F
     weights, centre, partner = np.zeros(2 * k), np.zeros(2 * k), np.zeros(k, np.int64)
     size, central, gradient = k, True, np.empty(k)
     for i in range(k):
-        weights[i], centre[i], gradient[i] = (
-            shape.weights[i],
-            shape.centre[i],
-            shape.weights[i] * x[i],
-        )
+        weights[i], centre[i] = shape.weights[i], shape.centre[i]
+        gradient[i] = shape.weights[i] * x[i]
         central &= centre[i] == 0.0
         if shape.dims[i] > 1.0:
             weights[size], partner[i] = weights[i], size
             size += 1
     weights, centre = weights[:size], centre[:size]
-    distance = slack_of(shape.weights, shape.q, x) / (2.0 * norm(gradient))
+    distance = shapes.slack_of(shape.weights, shape.q, x) / (2.0 * norm(gradient))
     longest = min(0.5 * math.pi, _REFLECTIONS * distance / _MEAN_APPROACH)
     position, velocity = np.empty(size), np.empty(size)
     for row in range(burn + n):
@@ -78,12 +63,12 @@ def on_quadric(shape: Quadric, burn: int, n: int, rng: np.random.Generator) -> F
             position[i], velocity[i] = x[i], rng.standard_normal()
             if partner[i]:
                 position[partner[i]] = 0.0
-                velocity[partner[i]] = math.sqrt(draw_chi_square(rng, shape.dims[i] - 1.0))
+                velocity[partner[i]] = math.sqrt(shapes.draw_chi_square(rng, shape.dims[i] - 1.0))
         duration = longest * (0.5 + 0.5 * rng.random())
         if _travel_in_quadric(weights, centre, shape.q, central, position, velocity, duration):
             for i in range(k):
                 x[i] = math.hypot(position[i], position[partner[i]]) if partner[i] else position[i]
-        finish_quadric_draw(shape, x, draws, row, rng)
+        shapes.finish_quadric_draw(shape, x, draws, row, rng)
     return draws[burn:]
 
 
@@ -152,26 +137,23 @@ def _noncentral_exit(
 
 
 @jit
-def on_polytope(shape: Polytope, burn: int, n: int, rng: np.random.Generator) -> Floats:
-    draws, state, slack = begin_chain(shape, burn + n)
+def on_polytope(shape: Polytope, burn: int, n: int, rng: Rng) -> Floats:
+    draws, state, slack = shapes.begin_chain(shape, burn + n)
     m, d = shape.faces.shape
     cosines, rate = np.empty((m, m)), 0.0
     for i in range(m):
-        slacks(shape.faces, shape.lower, shape.faces[i], 0.0, cosines[i])
+        shapes.slacks(shape.faces, shape.lower, shape.faces[i], 0.0, cosines[i])
         rate += _MEAN_APPROACH / slack[i]
     longest = min(0.5 * math.pi, _REFLECTIONS * m / rate)
     x, velocity, centre = np.empty(d), np.empty(d), np.empty(d)
     speeds, rests = np.empty(m), np.empty(m)
     for row in range(burn + n):
         for j in range(d):
-            x[j], velocity[j], centre[j] = (
-                state[j],
-                rng.standard_normal(),
-                state[d] * shape.centre[j],
-            )
+            x[j], velocity[j] = state[j], rng.standard_normal()
+            centre[j] = state[d] * shape.centre[j]
         # Each slack moves like a coordinate, about the value that it has at the centre.
-        slacks(shape.faces, shape.lower, velocity, 0.0, speeds)
-        slacks(shape.faces, shape.lower, centre, state[-1], rests)
+        shapes.slacks(shape.faces, shape.lower, velocity, 0.0, speeds)
+        shapes.slacks(shape.faces, shape.lower, centre, state[-1], rests)
         left = math.tan(0.5 * longest * (0.5 + 0.5 * rng.random()))
         for _ in range(int(_ALLOWANCE * _REFLECTIONS * m)):
             wall, tangent = -1, left
@@ -189,5 +171,5 @@ def on_polytope(shape: Polytope, burn: int, n: int, rng: np.random.Generator) ->
             kick = -2.0 * dot(shape.faces[wall], velocity)
             add_multiple(velocity, kick, shape.faces[wall])
             add_multiple(speeds, kick, cosines[wall])
-        finish_polytope_draw(shape, state, slack, draws, row, rng)
+        shapes.finish_polytope_draw(shape, state, slack, draws, row, rng)
     return draws[burn:]

@@ -7,33 +7,18 @@ import math
 
 import numpy as np
 
-from genetests._utils import Floats, jit
-from genetests.tails.samplers._line import move_along
-from genetests.tails.shapes import (
-    Polytope,
-    Quadric,
-    add_multiple,
-    begin_chain,
-    draw_chi_square,
-    draw_on_two,
-    finish_polytope_draw,
-    finish_quadric_draw,
-    norm,
-    rescale,
-    slack_of,
-    slacks,
-    solve_inequality,
-    typical_point,
-)
+from genetests._utils import Floats, Rng, jit
+from genetests.tails import shapes
+from genetests.tails.shapes import Polytope, Quadric, add_multiple, norm, rescale
 
 # A draw is kept after one line for each dimension, as in a Gibbs sweep, but at most this many.
 _MOST_LINES = 50
 
 
 @jit
-def on_quadric(shape: Quadric, burn: int, n: int, rng: np.random.Generator) -> Floats:
+def on_quadric(shape: Quadric, burn: int, n: int, rng: Rng) -> Floats:
     weights, dims, centre = shape.weights, shape.dims, shape.centre
-    x, spread = typical_point(shape)
+    x, spread = shapes.typical_point(shape)
     draws = np.empty((burn + n, x.size))
     # A radius stands for a vector: a direction has a part along it and a part across it.
     along, across = np.empty(x.size), np.zeros(x.size)
@@ -46,7 +31,7 @@ def on_quadric(shape: Quadric, burn: int, n: int, rng: np.random.Generator) -> F
             for i in range(x.size):
                 along[i] = spread[i] * rng.standard_normal()
                 if dims[i] > 1.0:
-                    across[i] = spread[i] * math.sqrt(draw_chi_square(rng, dims[i] - 1.0))
+                    across[i] = spread[i] * math.sqrt(shapes.draw_chi_square(rng, dims[i] - 1.0))
             length = math.hypot(norm(along), norm(across))
             curvature = slope = mean = 0.0
             for i in range(x.size):
@@ -55,19 +40,20 @@ def on_quadric(shape: Quadric, burn: int, n: int, rng: np.random.Generator) -> F
                 curvature += weights[i] * (along[i] ** 2 + across[i] ** 2)
                 slope += weights[i] * along[i] * x[i]
                 mean += along[i] * (centre[i] - x[i])
-            allowed = solve_inequality(curvature, slope, slack_of(weights, shape.q, x))
-            step = draw_on_two(rng, mean, allowed)
+            slack = shapes.slack_of(weights, shape.q, x)
+            allowed = shapes.solve_inequality(curvature, slope, slack)
+            step = shapes.draw_on_two(rng, mean, allowed)
             for i in range(x.size):
                 x[i] += step * along[i]
                 if dims[i] > 1.0:
                     x[i] = math.hypot(x[i], step * across[i])
-        finish_quadric_draw(shape, x, draws, row, rng)
+        shapes.finish_quadric_draw(shape, x, draws, row, rng)
     return draws[burn:]
 
 
 @jit
-def on_polytope(shape: Polytope, burn: int, n: int, rng: np.random.Generator) -> Floats:
-    draws, state, slack = begin_chain(shape, burn + n)
+def on_polytope(shape: Polytope, burn: int, n: int, rng: Rng) -> Floats:
+    draws, state, slack = shapes.begin_chain(shape, burn + n)
     d = shape.start.size
     direction, rates = np.empty(d), np.empty(slack.size)
     for row in range(burn + n):
@@ -76,7 +62,7 @@ def on_polytope(shape: Polytope, burn: int, n: int, rng: np.random.Generator) ->
             for k in range(d):
                 add_multiple(direction, rng.standard_normal(), shape.axes[k])
             rescale(direction, 1.0 / norm(direction))
-            slacks(shape.faces, shape.lower, direction, 0.0, rates)
-            move_along(direction, rates, shape.centre, state, slack, rng)
-        finish_polytope_draw(shape, state, slack, draws, row, rng)
+            shapes.slacks(shape.faces, shape.lower, direction, 0.0, rates)
+            shapes.move_along(direction, rates, shape.centre, state, slack, rng)
+        shapes.finish_polytope_draw(shape, state, slack, draws, row, rng)
     return draws[burn:]

@@ -12,20 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from genetests._utils import Floats, inner, inner_vectorized, jit
-from genetests.tails.shapes import (
-    Polytope,
-    Quadric,
-    add_multiple,
-    begin_chain,
-    dot,
-    finish_polytope_draw,
-    finish_quadric_draw,
-    norm,
-    rescale,
-    slack_of,
-    typical_point,
-)
+from genetests._utils import Floats, Rng, inner, inner_vectorized, jit
+from genetests.tails import shapes
+from genetests.tails.shapes import Polytope, Quadric, add_multiple, dot, norm, rescale
 
 _STEPS = 8
 _FIRST_STEP_SIZE = 0.25
@@ -56,8 +45,8 @@ class _Place(NamedTuple):
 
 
 @jit
-def on_quadric(shape: Quadric, burn: int, n: int, rng: np.random.Generator) -> Floats:
-    x, spread = typical_point(shape)
+def on_quadric(shape: Quadric, burn: int, n: int, rng: Rng) -> Floats:
+    x, spread = shapes.typical_point(shape)
     squares, linear, lower = np.zeros((1, x.size)), np.zeros((1, x.size)), np.empty(1)
     add_multiple(squares[0], 1.0, shape.weights)
     lower[0] = shape.q
@@ -66,14 +55,14 @@ def on_quadric(shape: Quadric, burn: int, n: int, rng: np.random.Generator) -> F
     draws, size = np.empty((burn + n, x.size)), _FIRST_STEP_SIZE
     for row in range(burn + n):
         size = _tuned(size, _transition(surface, x, 1.0, size, rng), row, burn)
-        finish_quadric_draw(shape, x, draws, row, rng)
+        shapes.finish_quadric_draw(shape, x, draws, row, rng)
     return draws[burn:]
 
 
 @jit
-def on_polytope(shape: Polytope, burn: int, n: int, rng: np.random.Generator) -> Floats:
+def on_polytope(shape: Polytope, burn: int, n: int, rng: Rng) -> Floats:
     burn += _TUNING_DRAWS
-    draws, state, slack = begin_chain(shape, burn + n)
+    draws, state, slack = shapes.begin_chain(shape, burn + n)
     m, d = shape.faces.shape
     spread, columns = np.empty(d), shape.axes.T.copy()
     for j in range(d):
@@ -82,7 +71,7 @@ def on_polytope(shape: Polytope, burn: int, n: int, rng: np.random.Generator) ->
     size = _FIRST_STEP_SIZE
     for row in range(burn + n):
         size = _tuned(size, _transition(surface, state[:d], state[-1], size, rng), row, burn)
-        finish_polytope_draw(shape, state, slack, draws, row, rng)
+        shapes.finish_polytope_draw(shape, state, slack, draws, row, rng)
     return draws[burn:]
 
 
@@ -95,9 +84,7 @@ def _tuned(size: float, acceptance: float, row: int, burn: int) -> float:
 
 
 @inner
-def _transition(
-    surface: _Surface, x: Floats, scale: float, size: float, rng: np.random.Generator
-) -> float:
+def _transition(surface: _Surface, x: Floats, scale: float, size: float, rng: Rng) -> float:
     """One trajectory and its Metropolis test; x changes in place. Returns the chance to accept."""
     place = _place_at(surface, x, scale)
     # G⁻¹(ε + J'η) has the covariance G⁻¹.
@@ -106,9 +93,8 @@ def _transition(
         noise[j] = rng.standard_normal()
     velocity = noise.copy()
     for i in range(place.slack.size):
-        add_multiple(
-            velocity, rng.standard_normal() - dot(place.normals[i], noise), place.raised[i]
-        )
+        excess = rng.standard_normal() - dot(place.normals[i], noise)
+        add_multiple(velocity, excess, place.raised[i])
     log_ratio = place.energy + _kinetic_energy(place, velocity)
     size *= 0.5 + rng.random()
     end = x.copy()
@@ -142,7 +128,7 @@ def _place_at(surface: _Surface, x: Floats, scale: float) -> _Place:
     m, d = linear.shape
     slack, normals, force = np.empty(m), np.empty((m, d)), np.empty(d)
     for i in range(m):
-        slack[i] = dot(linear[i], x) + slack_of(squares[i], scale * lower[i], x)
+        slack[i] = dot(linear[i], x) + shapes.slack_of(squares[i], scale * lower[i], x)
         if not slack[i] > 0.0:
             return _Place(slack, normals, normals, force, math.inf)
         for j in range(d):

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from genetests._utils import Bools, Floats
+from genetests._utils import Bools, Floats, Rng
 
 _SURVIVORS = 0.2
 _MOST_LEVELS = 1_500
@@ -19,20 +19,13 @@ _ACCEPTANCE = 0.3
 
 
 class Population:
-    def __init__(
-        self, margin: Callable[[Floats], Floats], points: Floats, rng: np.random.Generator
-    ) -> None:
+    def __init__(self, margin: Callable[[Floats], Floats], points: Floats, rng: Rng) -> None:
         self._margin, self._rng = margin, rng
         self.points, self.margins = points.copy(), margin(points)
         self.log_level = 0.0  # the probability of the last threshold
-        self._moves: list[Callable[[Floats], tuple[Floats, Bools | bool]]] = [
-            self._shrink,
-            self._turn,
-            self._stretch,
-            self._nudge,
-            self._follow,
-            self._swap,
-        ]
+        self._moves: list[Callable[[Floats], tuple[Floats, Bools | bool]]]
+        self._moves = [self._shrink, self._turn, self._stretch]
+        self._moves += [self._nudge, self._follow, self._swap]
         self._steps = [0.5] * len(self._moves)
 
     def climb(self) -> bool:
@@ -82,9 +75,8 @@ class Population:
     def _turn(self, steps: Floats) -> tuple[Floats, bool]:
         """A step on the sphere about the origin: far out, it can be much longer than any other."""
         moved = self.points + steps * self._rng.standard_normal(self.points.shape)
-        return moved * np.sqrt(_squared_lengths(self.points) / _squared_lengths(moved))[
-            :, None
-        ], True
+        stretch = np.sqrt(_squared_lengths(self.points) / _squared_lengths(moved))
+        return moved * stretch[:, None], True
 
     def _stretch(self, steps: Floats) -> tuple[Floats, Bools]:
         n, d = self.points.shape
@@ -95,11 +87,8 @@ class Population:
     def _nudge(self, steps: Floats) -> tuple[Floats, bool]:
         """Crank–Nicolson on one coordinate, which a long step draws afresh."""
         n, d = self.points.shape
-        moved, cells, step = (
-            self.points.copy(),
-            (np.arange(n), self._rng.integers(d, size=n)),
-            steps[:, 0],
-        )
+        moved, step = self.points.copy(), steps[:, 0]
+        cells = np.arange(n), self._rng.integers(d, size=n)
         moved[cells] = (moved[cells] + step * self._rng.standard_normal(n)) / np.hypot(1.0, step)
         return moved, True
 

@@ -1,17 +1,17 @@
 """Quadrics, polytopes and the distributions on them, for the compiled samplers."""
 
-from genetests.tails.shapes._elliptical import ROUNDING, Elliptical
-from genetests.tails.shapes._interior import build_polytope
-from genetests.tails.shapes._polytope import (
+from ._elliptical import ROUNDING, Elliptical
+from ._interior import build_polytope
+from ._polytope import (
     Polytope,
     begin_chain,
-    chord,
     finish_polytope_draw,
     last_coordinates,
+    move_along,
     slacks,
     triangularize,
 )
-from genetests.tails.shapes._quadric import (
+from ._quadric import (
     Quadric,
     finish_quadric_draw,
     reduce_terms,
@@ -19,7 +19,7 @@ from genetests.tails.shapes._quadric import (
     solve_tilt,
     typical_point,
 )
-from genetests.tails.shapes._univariate import (
+from ._univariate import (
     LOG_ROOT_TWO_PI,
     draw_chi,
     draw_chi_square,
@@ -33,4 +33,4 @@ from genetests.tails.shapes._univariate import (
     normal_width,
     solve_inequality,
 )
-from genetests.tails.shapes._vectors import add_multiple, dot, norm, rescale
+from ._vectors import add_multiple, dot, norm, rescale

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from genetests._utils import Floats, InputError, as_floats, as_vector
+from genetests._utils import Floats, InputError, Rng, as_floats, as_vector
 
 # What is smaller than this share of its operands is taken for rounding.
 ROUNDING = 1e-13
@@ -37,11 +37,10 @@ class Elliptical:
     def is_diagonal(self) -> bool:
         """Whether F is square and diagonal."""
         rows, columns = self.factor.shape
-        return rows == columns == np.count_nonzero(self.factor) and bool(
-            self.factor.diagonal().all()
-        )
+        is_sparse = rows == columns == np.count_nonzero(self.factor)
+        return is_sparse and bool(self.factor.diagonal().all())
 
-    def draw(self, n: int, rng: np.random.Generator) -> Floats:
+    def draw(self, n: int, rng: Rng) -> Floats:
         deviations = rng.standard_normal((n, self.factor.shape[1])) @ self.factor.T
         if self.df < math.inf:
             deviations /= np.sqrt(rng.chisquare(self.df, (n, 1)) / self.df)
@@ -70,10 +69,8 @@ class Elliptical:
             return False
         sd = np.linalg.norm(self.factor, axis=1)
         difference = other.factor @ other.factor.T - self.factor @ self.factor.T
-        return bool(
-            np.all(np.abs(other.mean - self.mean) <= 1e-9 * sd + ROUNDING * np.abs(self.mean))
-            and np.all(np.abs(difference) <= 1e-9 * np.outer(sd, sd))
-        )
+        near = np.abs(other.mean - self.mean) <= 1e-9 * sd + ROUNDING * np.abs(self.mean)
+        return bool(near.all() and np.all(np.abs(difference) <= 1e-9 * np.outer(sd, sd)))
 
     def split_mean(self) -> tuple[Floats, Floats]:
         """`centre` and `rest` in mean = F·centre + rest; `rest` is 0 unless F is singular."""
@@ -88,9 +85,7 @@ class Elliptical:
         rest[np.abs(rest) <= noise] = 0.0
         return centre, rest
 
-    def lift(
-        self, z: Floats, basis: Floats, rng: np.random.Generator, scale: Floats | None = None
-    ) -> Floats:
+    def lift(self, z: Floats, basis: Floats, rng: Rng, scale: Floats | None = None) -> Floats:
         """Draws of Y given the coordinates `z` of Z along the rows of `basis`."""
         # B'B is a projection, so its trace counts the directions that `z` settles.
         if np.vdot(basis, basis) > basis.shape[1] - 0.5:

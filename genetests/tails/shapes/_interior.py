@@ -9,14 +9,8 @@ import math
 import numpy as np
 
 from genetests._utils import Floats, inner, inner_vectorized, jit
-from genetests.tails.shapes._polytope import (
-    Polytope,
-    chord,
-    last_coordinates,
-    slacks,
-    triangularize,
-)
-from genetests.tails.shapes._vectors import add_multiple, dot, norm, rescale
+from ._polytope import Polytope, chord, last_coordinates, slacks, triangularize
+from ._vectors import add_multiple, dot, norm, rescale
 
 _MOST_NEWTON_STEPS = 5_000
 

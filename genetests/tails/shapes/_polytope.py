@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from genetests._utils import Floats, Ints, inner, jit
-from genetests.tails.shapes._elliptical import ROUNDING
-from genetests.tails.shapes._univariate import draw_chi, draw_chi_square
-from genetests.tails.shapes._vectors import add_multiple, dot, norm, rescale
+from genetests._utils import Floats, Ints, Rng, inner, inner_vectorized, jit
+from ._elliptical import ROUNDING
+from ._univariate import draw_chi, draw_chi_square, draw_normal
+from ._vectors import add_multiple, dot, norm, rescale
 
 
 class Polytope(NamedTuple):
@@ -113,7 +113,7 @@ def begin_chain(shape: Polytope, n: int) -> tuple[Floats, Floats, Floats]:
 
 @inner
 def finish_polytope_draw(
-    shape: Polytope, state: Floats, slack: Floats, draws: Floats, row: int, rng: np.random.Generator
+    shape: Polytope, state: Floats, slack: Floats, draws: Floats, row: int, rng: Rng
 ) -> None:
     """Update s and record the state, after undoing a move that rounding took out of the event."""
     d = shape.start.size
@@ -129,7 +129,7 @@ def finish_polytope_draw(
 
 
 @inner
-def _update_scale(shape: Polytope, state: Floats, slack: Floats, rng: np.random.Generator) -> None:
+def _update_scale(shape: Polytope, state: Floats, slack: Floats, rng: Rng) -> None:
     """Two Gibbs moves: s given Z = x − s·centre, then the length of (Z, s√df), which is free."""
     d, df, root = shape.start.size, shape.df, math.sqrt(shape.df)
     scale, rates = state[d], np.empty(slack.size)
@@ -143,3 +143,19 @@ def _update_scale(shape: Polytope, state: Floats, slack: Floats, rng: np.random.
     for j in range(d):
         length += (state[j] - state[d] * shape.centre[j]) ** 2
     rescale(state, math.sqrt(draw_chi_square(rng, df + d) / length))
+
+
+@inner_vectorized
+def move_along(
+    direction: Floats, rates: Floats, centre: Floats, state: Floats, slack: Floats, rng: Rng
+) -> None:
+    """An exact draw along a unit `direction`; `rates` holds the change of each slack along it."""
+    mean = 0.0
+    for j in range(direction.size):
+        mean += (state[-1] * centre[j] - state[j]) * direction[j]
+    low, high = chord(slack, rates)
+    step = draw_normal(rng, mean, low, high)
+    for j in range(direction.size):
+        state[j] += step * direction[j]
+    for i in range(slack.size):
+        slack[i] += step * rates[i]

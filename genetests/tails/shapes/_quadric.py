@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from genetests._utils import Floats, inner, inner_vectorized, jit
+from genetests._utils import Floats, Rng, inner, inner_vectorized, jit
 
 
 class Quadric(NamedTuple):
@@ -94,9 +94,7 @@ def typical_point(shape: Quadric) -> tuple[Floats, Floats]:
 
 
 @inner
-def finish_quadric_draw(
-    shape: Quadric, x: Floats, draws: Floats, row: int, rng: np.random.Generator
-) -> None:
+def finish_quadric_draw(shape: Quadric, x: Floats, draws: Floats, row: int, rng: Rng) -> None:
     """Record x, after undoing a move that rounding took out of the event.
 
     The signs are drawn afresh given |x|, which carries the chain between the mirror-image modes.

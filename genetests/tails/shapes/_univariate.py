@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from genetests._utils import inner
+from genetests._utils import Rng, inner
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2.0 * math.pi)
 
@@ -81,7 +81,7 @@ def normal_mean_offset(mean: float, low: float, high: float) -> float:
 
 
 @inner
-def draw_normal_offset(rng: np.random.Generator, mean: float, low: float, high: float) -> float:
+def draw_normal_offset(rng: Rng, mean: float, low: float, high: float) -> float:
     """A draw of the truncated normal, less its mode, by rejection (Robert 1995).
 
     Each loop is written to end on NaN.
@@ -108,12 +108,12 @@ def draw_normal_offset(rng: np.random.Generator, mean: float, low: float, high: 
 
 
 @inner
-def draw_normal(rng: np.random.Generator, mean: float, low: float, high: float) -> float:
+def draw_normal(rng: Rng, mean: float, low: float, high: float) -> float:
     return mode_of(mean, low, high) + draw_normal_offset(rng, mean, low, high)
 
 
 @inner
-def draw_chi(rng: np.random.Generator, df: float, low: float, high: float) -> float:
+def draw_chi(rng: Rng, df: float, low: float, high: float) -> float:
     """χ(df) on [low, high], df ≥ 1. The envelope is a normal tangent to the log density."""
     touch = mode_of(math.sqrt(df), low, high)
     mean = (df - 1.0) / touch
@@ -125,7 +125,7 @@ def draw_chi(rng: np.random.Generator, df: float, low: float, high: float) -> fl
 
 
 @inner
-def draw_chi_square(rng: np.random.Generator, df: float) -> float:
+def draw_chi_square(rng: Rng, df: float) -> float:
     if df == 1.0:
         return rng.standard_normal() ** 2
     return 2.0 * rng.standard_gamma(0.5 * df)
@@ -182,9 +182,7 @@ def log_mass_on_two(mean: float, intervals: tuple[float, float, float, float]) -
 
 
 @inner
-def draw_on_two(
-    rng: np.random.Generator, mean: float, intervals: tuple[float, float, float, float]
-) -> float:
+def draw_on_two(rng: Rng, mean: float, intervals: tuple[float, float, float, float]) -> float:
     """N(mean, 1) restricted to two intervals."""
     low, high = intervals[0], intervals[1]
     if intervals[2] < intervals[3]:

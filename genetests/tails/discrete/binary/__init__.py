@@ -1,6 +1,6 @@
 """Independent binary outcomes."""
 
-from genetests.tails.discrete.binary._constraint import BernoulliConstraint
-from genetests.tails.discrete.binary._outcomes import BinaryOutcomes
-from genetests.tails.discrete.binary._tilted_outcomes import Proposals
-from genetests.tails.discrete.binary._units import Units, rare_features
+from ._constraint import BernoulliConstraint
+from ._outcomes import BinaryOutcomes
+from ._tilted_outcomes import Proposals
+from ._units import Units, rare_features

@@ -5,16 +5,15 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 from scipy.special import gammaln, xlog1py, xlogy
 
-from genetests._utils import Floats, Ints, jit
-from genetests.tails.discrete._base import ScoreConstraint, add_logarithm
-from genetests.tails.discrete._chains import Problem
-from genetests.tails.discrete._cumulants import likely_directions, observed_event
-from genetests.tails.discrete._event import ScoreEvent, contains
-from genetests.tails.discrete.binary._flips import Flips
-from genetests.tails.discrete.binary._outcomes import BinaryOutcomes, BinaryScore, Groups
+from genetests._utils import BySample, Floats, Rng, jit
+from .._base import ScoreConstraint, add_logarithm
+from .._chains import Problem
+from .._cumulants import likely_directions, observed_event
+from .._event import ScoreEvent, contains
+from ._flips import Flips
+from ._outcomes import BinaryOutcomes, BinaryScore, Groups
 
 _MOST_GROUPS = 30  # more have too many outcomes to enumerate
 
@@ -26,12 +25,7 @@ class BernoulliConstraint(ScoreConstraint):
     are not zero.
     """
 
-    def __init__(
-        self,
-        outcomes: BinaryOutcomes,
-        z: Floats | sparse.csc_array,
-        rho: ArrayLike = 0.0,
-    ) -> None:
+    def __init__(self, outcomes: BinaryOutcomes, z: BySample, rho: ArrayLike = 0.0) -> None:
         linear = np.ones(z.shape[1])
         if z.shape[1] > z.shape[0]:
             z = z if isinstance(z, np.ndarray) else z.toarray()
@@ -39,9 +33,8 @@ class BernoulliConstraint(ScoreConstraint):
             z, linear = z @ rotation, linear @ rotation
         self._score = BinaryScore.of(outcomes, z)
         self._units = self._score.units()
-        self._event = observed_event(
-            self._units.cumulants, self._score.observed, np.array(rho, float, ndmin=1), linear
-        )
+        rhos = np.array(rho, float, ndmin=1)
+        self._event = observed_event(self._units.cumulants, self._score.observed, rhos, linear)
 
     @cached_property
     def _groups(self) -> Groups | None:
@@ -69,9 +62,9 @@ class BernoulliConstraint(ScoreConstraint):
         x = np.minimum(np.arange(sizes.max() + 1), n)
         log_mass = gammaln(n + 1) - gammaln(x + 1) - gammaln(n - x + 1)
         log_mass += xlogy(x, mean) + xlog1py(n - x, -mean)
-        return _log_sum(rows, sizes, log_mass, -((sizes * means) @ rows), self._event)
+        return _log_sum(self._groups, log_mass, -((sizes * means) @ rows), self._event)
 
-    def _draw_scores(self, count: int, rng: np.random.Generator) -> Floats:
+    def _draw_scores(self, count: int, rng: Rng) -> Floats:
         return self._units.draw(np.empty((count, 0), np.int32), 0, rng)[0]
 
     def _tail_problem(self) -> Problem:
@@ -81,11 +74,10 @@ class BernoulliConstraint(ScoreConstraint):
 
 
 @jit
-def _log_sum(
-    rows: Floats, sizes: Ints, log_mass: Floats, offset: Floats, event: ScoreEvent
-) -> float:
+def _log_sum(like: Groups, log_mass: Floats, offset: Floats, event: ScoreEvent) -> float:
     """Sum over every group's number of cases, counting like an odometer."""
-    (groups, k), pieces, linear = rows.shape, event.pieces, event.linear
+    rows, sizes, pieces, linear = like.rows, like.sizes, event.pieces, event.linear
+    groups, k = rows.shape
     cases, log_before = np.zeros(groups, np.int64), np.zeros(groups + 1)
     scores, top, total, turned = np.empty((groups + 1, k)), -math.inf, 0.0, 0
     for j in range(k):

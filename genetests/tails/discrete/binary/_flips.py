@@ -4,22 +4,12 @@ import math
 
 import numpy as np
 
-from genetests._utils import Bools, Floats, jit_vectorized
-from genetests.tails.discrete._event import ScoreEvent
-from genetests.tails.discrete._walk import (
-    Aim,
-    Level,
-    Particles,
-    Tilt,
-    accepts,
-    new_stream,
-    normalized,
-    project,
-    shortfall,
-    uniforms,
-)
-from genetests.tails.discrete.binary._tilted_outcomes import Proposals
-from genetests.tails.discrete.binary._units import Units
+from genetests._utils import Bools, Floats, Rng, jit_vectorized
+from .. import _walk
+from .._event import ScoreEvent
+from .._walk import Aim, Level, Particles, Tilt, new_stream, normalized, shortfall, uniforms
+from ._tilted_outcomes import Proposals
+from ._units import Units
 
 
 class Flips:
@@ -46,14 +36,12 @@ class Flips:
             return self._shares
         return self._shares + 2.0 * normalized(self._odds * loadings[: self._odds.size, 0] ** 2)
 
-    def start(self, count: int, rng: np.random.Generator) -> Particles:
+    def start(self, count: int, rng: Rng) -> Particles:
         states = np.zeros((count, 2 + self._room + self._odds.size // 32), np.int32)
         scores = np.hstack(self._units.draw(states, self._room, rng))
         return Particles(states, scores, np.zeros(count))
 
-    def advance(
-        self, particles: Particles, aim: Aim, level: Level, rng: np.random.Generator
-    ) -> float:
+    def advance(self, particles: Particles, aim: Aim, level: Level, rng: Rng) -> float:
         return _advance(self.rows, self._odds, self._room, particles, aim, level, rng)
 
     def is_known(self, particles: Particles) -> Bools:
@@ -64,7 +52,7 @@ class Flips:
         scores, cases = particles.scores[:, : self.rows.shape[1]], particles.states[chain, 1 + slot]
         return self._proposals.statistics(scores, chain, cases)
 
-    def tilt(self, direction: Floats, target: Floats, rng: np.random.Generator) -> Tilt:
+    def tilt(self, direction: Floats, target: Floats, rng: Rng) -> Tilt:
         return self._proposals.tilted(direction, target)
 
     def untilted_proposal(self) -> Tilt | None:
@@ -79,7 +67,7 @@ def _advance(
     particles: Particles,
     aim: Aim,
     level: Level,
-    rng: np.random.Generator,
+    rng: Rng,
 ) -> float:
     """A move adds a case, removes one, does both, or nudges one ξ."""
     states, scores, theta = particles.states, particles.scores, level.theta
@@ -88,7 +76,7 @@ def _advance(
     k, pooled, travelled, stream = rows.shape[1], len(rows) - odds.size, 0.0, new_stream(rng)
     heights, trial = np.empty(len(axes)), np.empty(len(axes))
     for p in range(len(states)):
-        current = shortfall(pieces, own, straight, project(axes, scores[p], heights), heights)
+        current = shortfall(pieces, own, straight, _walk.project(axes, scores[p], heights), heights)
         for _ in range(level.moves):
             stream, first, second = uniforms(stream)
             stream, third, fourth = uniforms(stream)
@@ -114,7 +102,7 @@ def _advance(
             for m in range(trial.size):
                 trial[m] = heights[m] + gain * along[new, 0, m] - loss * along[old, 0, m]
             proposed = shortfall(pieces, own, straight, square, trial)
-            if not accepts(back, forth, theta * (proposed - current), fourth):
+            if not _walk.accepts(back, forth, theta * (proposed - current), fourth):
                 continue
             for j in range(k):
                 scores[p, j] += gain * rows[new, j] - loss * rows[old, j]

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from genetests._utils import Floats, Ints, require_memory
-from genetests.tails.discrete._ties import group_rows
-from genetests.tails.discrete.binary._units import Units, rare_features
+from genetests._utils import BySample, Floats, Ints, require_memory
+from .._ties import group_rows
+from ._units import Units, rare_features
 
 # Non-carriers are pooled into a normal vector only where they are this costly to keep, ...
 _MANY_SAMPLES = 20_000
@@ -58,7 +58,7 @@ class BinaryScore:
     loadings: Floats  # A
 
     @classmethod
-    def of(cls, outcomes: BinaryOutcomes, z: Floats | sparse.csc_array) -> "BinaryScore":
+    def of(cls, outcomes: BinaryOutcomes, z: BySample) -> "BinaryScore":
         if isinstance(z, np.ndarray):
             carriers = np.flatnonzero(z.any(axis=1))
             raw = z[carriers]

@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import comb
 
-from genetests._utils import Bools, Floats, Ints, jit_vectorized
-from genetests.tails.discrete._event import ScoreEvent
-from genetests.tails.discrete._walk import new_stream, uniforms
-from genetests.tails.discrete.binary._units import Units, guide_table, next_case
+from genetests._utils import Bools, Floats, Ints, Rng, jit_vectorized
+from .._event import ScoreEvent
+from .._walk import new_stream, uniforms
+from ._units import Units, guide_table, next_case
 
 _LARGEST_BURST = 20
 _BURSTS_PER_DRAW = 0.7
@@ -135,7 +135,7 @@ class TiltedOutcomes:
         """−log(1 − chance)."""
         return np.log1p(np.exp(np.minimum(self._units.log_odds + self._tilt @ self._features, 700)))
 
-    def draw(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats, Bools]:
+    def draw(self, count: int, rng: Rng) -> tuple[Floats, Floats, Bools]:
         units, blocks, hazards = self._units, self._blocks, self._hazards()
         normal = self._tilt[0] * self._pull + rng.standard_normal((count, len(units.pooled)))
         statistics, log_excess = np.zeros((count, units.offset.size + 2)), np.zeros(count)
@@ -181,7 +181,7 @@ def _draw(
     bursts: Floats,
     statistics: Floats,
     log_excess: Floats,
-    rng: np.random.Generator,
+    rng: Rng,
 ) -> None:
     block_of, starts, ways = blocks.of_unit, blocks.starts, blocks.ways
     n, k, stream, pool = hazards.size, rows.shape[1], new_stream(rng), blocks.members.copy()

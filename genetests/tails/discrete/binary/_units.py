@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from genetests._utils import Array, Floats, Ints, inner, jit_vectorized
-from genetests.tails.discrete._cumulants import Cumulants
+from genetests._utils import Array, Floats, Ints, Rng, inner, jit_vectorized
+from .._cumulants import Cumulants
 
 _RARE = 0.1  # the share of samples that carry a feature
 
@@ -49,7 +49,7 @@ class Units:
             np.append(1.0 - self.chances, 0.0 * normal),
         )
 
-    def draw(self, states: Array, room: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    def draw(self, states: Array, room: int, rng: Rng) -> tuple[Floats, Floats]:
         """u and ξ under the null. Unless `states` has no columns, it is filled as `Flips` says."""
         normal = rng.standard_normal((len(states), len(self.pooled)))
         scores = self.offset + normal @ self.pooled
@@ -88,9 +88,7 @@ def next_case(hazard: Floats, guide: Ints, reached: float) -> int:
 
 
 @jit_vectorized
-def _draw(
-    rows: Floats, hazard: Floats, room: int, states: Array, scores: Floats, rng: np.random.Generator
-) -> None:
+def _draw(rows: Floats, hazard: Floats, room: int, states: Array, scores: Floats, rng: Rng) -> None:
     """Leap from case to case, so that a control costs nothing."""
     guide = guide_table(hazard)
     for p in range(len(scores)):

@@ -1,3 +1,3 @@
 """Permuted outcomes."""
 
-from genetests.tails.discrete.permutation._constraint import permuted_norm, permuted_sum
+from ._constraint import permuted_norm, permuted_sum

@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
-from genetests._utils import Floats, Ints
-from genetests.tails.discrete._base import ScoreConstraint
-from genetests.tails.discrete._chains import Problem
-from genetests.tails.discrete._cumulants import likely_directions, observed_event
-from genetests.tails.discrete._event import ScoreEvent, outside_event
-from genetests.tails.discrete.permutation._design import PermutationDesign
-from genetests.tails.discrete.permutation._rare_swaps import RareSwaps
-from genetests.tails.discrete.permutation._swaps import Swaps, shuffle
-from genetests.tails.discrete.permutation._tables import sum_over_tables
+from genetests._utils import Floats, Ints, Rng
+from .._base import ScoreConstraint
+from .._chains import Problem
+from .._cumulants import likely_directions, observed_event
+from .._event import ScoreEvent, outside_event
+from ._design import PermutationDesign
+from ._rare_swaps import RareSwaps
+from ._swaps import Swaps, shuffle
+from ._tables import sum_over_tables
 
 
 def permuted_norm(
@@ -75,7 +75,7 @@ class PermutationConstraint(ScoreConstraint):
     def _enumerate(self) -> float:
         return sum_over_tables(self._design, self._event)
 
-    def _draw_scores(self, count: int, rng: np.random.Generator) -> Floats:
+    def _draw_scores(self, count: int, rng: Rng) -> Floats:
         return shuffle(self._design, count, False, rng).scores
 
     def _tail_problem(self) -> Problem:

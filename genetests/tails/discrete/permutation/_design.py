@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import gammaln
 
 from genetests._utils import Array, Bools, Floats, Ints
-from genetests.tails.discrete._cumulants import Cumulants
-from genetests.tails.discrete._ties import group_rows
+from .._cumulants import Cumulants
+from .._ties import group_rows
 
 
 class Side(NamedTuple):
@@ -107,9 +107,8 @@ class PermutationDesign:
         """A bound on the number of such tables."""
         bounds = []
         for one, other in ((self.rows, self.labels), (self.labels, self.rows)):
-            bounds.append(
-                gammaln(np.diff(self.starts) + 1) - one.by_stratum(gammaln(one.sizes + 1))
-            )
+            orders = gammaln(np.diff(self.starts) + 1)
+            bounds.append(orders - one.by_stratum(gammaln(one.sizes + 1)))
             # Each group but the last is shared out among the other side's groups.
             parts = np.bincount(other.stratum)[one.stratum]
             ways = gammaln(one.sizes + parts) - gammaln(one.sizes + 1) - gammaln(parts)

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from genetests._utils import Array, Bools, Floats, Ints, jit_vectorized
-from genetests.tails.discrete._walk import new_stream, uniforms
-from genetests.tails.discrete.permutation._design import PermutationDesign, Side
+from genetests._utils import Array, Bools, Floats, Ints, Rng, jit_vectorized
+from .._walk import new_stream, uniforms
+from ._design import PermutationDesign, Side
 
 _MOST_BINS = 24
 _TRIAL_DRAWS = 32
@@ -57,6 +57,13 @@ def _bisect(values: Floats, members: Ints) -> list[Ints]:
     return [each[1] for each in bins]
 
 
+class _Transport(NamedTuple):
+    gains: Floats  # row groups × bins
+    sizes: Ints  # of each row group
+    stratum: Ints  # of each row group
+    wanted: Ints  # strata × bins: their sizes
+
+
 class TiltedMatching:
     def __init__(
         self,
@@ -64,14 +71,14 @@ class TiltedMatching:
         bins: Bins,
         direction: Floats,
         target: Floats,
-        rng: np.random.Generator,
+        rng: Rng,
     ) -> None:
         self._design, self._bins = design, bins
         rows, labels = design.rows, design.labels
         loadings = design.cumulants.rows @ direction.reshape(labels.values.shape[1], -1).T
         gains = np.einsum("gb,gcb->gc", loadings, bins.means[rows.stratum])
         height = float(direction @ (target - design.mean))
-        theta, chances = _fit(gains, rows.sizes, rows.stratum, bins.sizes, height)
+        theta, chances = _fit(_Transport(gains, rows.sizes, rows.stratum, bins.sizes), height)
 
         # Rows whose choice is nearly made go first: the rule for the rest suits undecided rows.
         # A stratum's largest group goes last, and takes what is left.
@@ -93,7 +100,7 @@ class TiltedMatching:
         self.coefficients = theta * direction
         self.log_normalizer = float(np.logaddexp.reduce(log_terms) - math.log(_TRIAL_DRAWS))
 
-    def draw(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats, Bools]:
+    def draw(self, count: int, rng: Rng) -> tuple[Floats, Floats, Bools]:
         design, n = self._design, self._order.size
         scores = np.tile(design.offset, (count, 1))
         sizes, active = np.diff(design.starts), design.rows.active
@@ -111,15 +118,14 @@ class TiltedMatching:
         return 0.0
 
 
-def _fit(
-    gains: Floats, sizes: Ints, stratum: Ints, wanted: Ints, height: float
-) -> tuple[float, Floats]:
+def _fit(task: _Transport, height: float) -> tuple[float, Floats]:
     """The θ at which the mean gain is `height`, by guarded secant steps."""
+    gains, sizes, stratum, wanted = task.gains, task.sizes, task.stratum, task.wanted
     theta, low, high = 0.0, 0.0, math.inf
     potentials, chances = np.log(np.maximum(wanted, 1e-300)), np.empty_like(gains)
     slope = float(sizes @ (gains**2 * (wanted / wanted.sum(axis=1)[:, None])[stratum]).sum(axis=1))
     largest = np.abs(gains).max()
-    mean = _scale(gains, sizes, stratum, wanted, theta, potentials, chances)
+    mean = _scale(task, theta, potentials, chances)
     for _ in range(60):
         low, high = (theta, high) if mean < height else (low, theta)
         # Draws that all lie at an extreme have no finite fit, but soon come near enough.
@@ -129,22 +135,15 @@ def _fit(
         if not low < theta + step < high:
             step = 0.5 * (low + high) - theta
         theta, before = theta + step, mean
-        mean = _scale(gains, sizes, stratum, wanted, theta, potentials, chances)
+        mean = _scale(task, theta, potentials, chances)
         slope = (mean - before) / step if step else 0.0
     return theta, chances
 
 
 @jit_vectorized
-def _scale(
-    gains: Floats,
-    sizes: Ints,
-    stratum: Ints,
-    wanted: Ints,
-    theta: float,
-    potentials: Floats,
-    chances: Floats,
-) -> float:
+def _scale(task: _Transport, theta: float, potentials: Floats, chances: Floats) -> float:
     """Scale exp(θ·gain) until rows add to 1 and bins to their sizes; return the mean gain."""
+    gains, sizes, stratum, wanted = task.gains, task.sizes, task.stratum, task.wanted
     groups, bins = gains.shape
     for g in range(groups):
         top = -math.inf
@@ -191,7 +190,7 @@ def _match(
     matched: Array,
     scores: Floats,
     log_ratio: Floats,
-    rng: np.random.Generator,
+    rng: Rng,
 ) -> None:
     """Draw each row's label, add to the scores, and subtract log(proposal) from `log_ratio`."""
     rows, row_group, active = row_side.values, row_side.group, row_side.active

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaln
 
-from genetests._utils import Bools, Floats
-from genetests.tails.discrete._event import ScoreEvent
-from genetests.tails.discrete._walk import Particles, Tilt
+from genetests._utils import Bools, Floats, Rng
 from genetests.tails.discrete.binary import Proposals, Units, rare_features
-from genetests.tails.discrete.permutation._design import PermutationDesign
-from genetests.tails.discrete.permutation._swaps import Swaps
+from .._event import ScoreEvent
+from .._walk import Particles, Tilt
+from ._design import PermutationDesign
+from ._swaps import Swaps
 
 _FEWEST_FEATURES = 4  # fewer have so few combinations that each gets a tilt
 
@@ -60,7 +60,7 @@ class RareSwaps(Swaps):
         chain, slot = np.nonzero(cases < design.rows.active[0])
         return self._proposals.statistics(particles.scores, chain, cases[chain, slot])
 
-    def tilt(self, direction: Floats, target: Floats, rng: np.random.Generator) -> Tilt:
+    def tilt(self, direction: Floats, target: Floats, rng: Rng) -> Tilt:
         return self._proposals.tilted(direction, target)
 
     def untilted_proposal(self) -> Tilt | None:

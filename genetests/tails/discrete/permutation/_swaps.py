@@ -5,23 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from genetests._utils import Array, Bools, Floats, Ints, jit_vectorized
-from genetests.tails.discrete._walk import (
-    Aim,
-    Level,
-    Particles,
-    Tilt,
-    accepts,
-    new_stream,
-    normalized,
-    odds_against,
-    pick_table,
-    project,
-    shortfall,
-    uniforms,
-)
-from genetests.tails.discrete.permutation._design import PermutationDesign, Side
-from genetests.tails.discrete.permutation._matching import Bins, TiltedMatching
+from genetests._utils import Array, Bools, Floats, Ints, Rng, jit_vectorized
+from .. import _walk
+from .._walk import Aim, Level, Particles, Tilt, new_stream, normalized, shortfall, uniforms
+from ._design import PermutationDesign, Side
+from ._matching import Bins, TiltedMatching
 
 
 class _LabelTable(NamedTuple):
@@ -30,9 +18,7 @@ class _LabelTable(NamedTuple):
     ranges: Ints  # for each row, the first of its stratum's picks and their number
 
 
-def shuffle(
-    design: PermutationDesign, count: int, keep_states: bool, rng: np.random.Generator
-) -> Particles:
+def shuffle(design: PermutationDesign, count: int, keep_states: bool, rng: Rng) -> Particles:
     states = np.empty((count, 2 * design.starts[-1] * keep_states), np.int32)
     scores = np.tile(design.offset, (count, 1))
     _shuffle(design.rows, design.labels, design.by_rows, design.starts, states, scores, rng)
@@ -52,7 +38,7 @@ class Swaps:
         self._row_squares = design.cumulants.squares[rows.group]
         label_squares = (labels.centered() ** 2).sum(axis=1)[labels.group]
         self.largest_step = float(np.sqrt(self._row_squares.max() * label_squares.max()))
-        picks, odds = pick_table(1.5 * normalized(label_squares))
+        picks, odds = _walk.pick_table(1.5 * normalized(label_squares))
         bounds, stratum = np.searchsorted(picks, design.starts), rows.stratum[rows.group]
         ranges = np.column_stack([bounds[stratum], np.diff(bounds)[stratum]])
         self._label_table = _LabelTable(picks, odds, ranges)
@@ -68,12 +54,10 @@ class Swaps:
         squares = (rows._replace(values=loadings).centered() ** 2).sum(axis=1)
         return shares + 1.5 * normalized(squares[rows.group])
 
-    def start(self, count: int, rng: np.random.Generator) -> Particles:
+    def start(self, count: int, rng: Rng) -> Particles:
         return shuffle(self._design, count, True, rng)
 
-    def advance(
-        self, particles: Particles, aim: Aim, level: Level, rng: np.random.Generator
-    ) -> float:
+    def advance(self, particles: Particles, aim: Aim, level: Level, rng: Rng) -> float:
         rows, labels = self._design.rows, self._design.labels
         return _advance(rows, labels, self._label_table, particles, aim, level, rng)
 
@@ -83,7 +67,7 @@ class Swaps:
     def statistics(self, particles: Particles) -> Floats:
         return particles.scores.copy()
 
-    def tilt(self, direction: Floats, target: Floats, rng: np.random.Generator) -> Tilt:
+    def tilt(self, direction: Floats, target: Floats, rng: Rng) -> Tilt:
         return TiltedMatching(self._design, self._bins, direction, target, rng)
 
     def untilted_proposal(self) -> Tilt | None:
@@ -98,7 +82,7 @@ def _shuffle(
     starts: Ints,
     states: Array,
     scores: Floats,
-    rng: np.random.Generator,
+    rng: Rng,
 ) -> None:
     """Fisher–Yates within strata. It stops after the active positions: the rest are all alike."""
     leading, other_side = (row_side, label_side) if by_rows else (label_side, row_side)
@@ -131,7 +115,7 @@ def _advance(
     particles: Particles,
     aim: Aim,
     level: Level,
-    rng: np.random.Generator,
+    rng: Rng,
 ) -> float:
     """A move picks a row and a label, the influential ones more often, and matches them."""
     rows, row_group = row_side.values, row_side.group
@@ -145,7 +129,7 @@ def _advance(
     blocks = scores.reshape(len(scores), labels.shape[1], k)
     screening = theta if own and labels.shape[1] == 1 else 0.0
     for p in range(len(states)):
-        current = shortfall(pieces, own, straight, project(axes, scores[p], heights), heights)
+        current = shortfall(pieces, own, straight, _walk.project(axes, scores[p], heights), heights)
         for _ in range(level.moves):
             stream, first, second = uniforms(stream)
             stream, third, fourth = uniforms(stream)
@@ -155,7 +139,7 @@ def _advance(
             a, b = row_group[row], row_group[old_row]
             new, old = label_group[label], label_group[old_label]
             climb = (labels[new, 0] - labels[old, 0]) * (along[a, 0, own] - along[b, 0, own])
-            against = odds_against(screening, current, climb)
+            against = _walk.odds_against(screening, current, climb)
             if third * against + ((a == b) | (new == old)) >= 1.0:
                 continue
             square = 0.0
@@ -168,9 +152,9 @@ def _advance(
                     trial[m] = before + change * (along[a, block, m] - along[b, block, m])
             proposed = shortfall(pieces, own, straight, square, trial)
             w, old_w, v, old_v = row_odds[row], row_odds[old_row], odds[label], odds[old_label]
-            forth = (w * v + old_w * old_v) * odds_against(screening, proposed, -climb)
+            forth = (w * v + old_w * old_v) * _walk.odds_against(screening, proposed, -climb)
             back = (w * old_v + old_w * v) * against
-            if accepts(back, forth, theta * (proposed - current), fourth):
+            if _walk.accepts(back, forth, theta * (proposed - current), fourth):
                 for block in range(labels.shape[1]):
                     change = labels[new, block] - labels[old, block]
                     for j in range(k):

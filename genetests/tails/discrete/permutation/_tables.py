@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import gammaln
 
 from genetests._utils import Floats, Ints, jit
-from genetests.tails.discrete._base import add_logarithm
-from genetests.tails.discrete._event import ScoreEvent, contains
-from genetests.tails.discrete.permutation._design import PermutationDesign
+from .._base import add_logarithm
+from .._event import ScoreEvent, contains
+from ._design import PermutationDesign
 
 
 def sum_over_tables(design: PermutationDesign, event: ScoreEvent) -> float:
