@@ -16,11 +16,12 @@ from genetests.nulls import NullModel
 from ._asymptotic import Asymptotic, has_ample_carriers, is_driven_by_skew
 from ._bernoulli import Bernoulli
 from ._doubts import Concern
-from ._null import Event, Facts, NormalNull, ResamplingNull
+from ._null import Event, Facts, NormalNull, Null, ResamplingNull
 from ._permutation import Permutation
 from ._studentized import NO_OPTIMAL_RHO, Studentized
 
-_NULLS = {null.name: null for null in (Asymptotic, Studentized, Permutation, Bernoulli)}
+_KINDS: list[type[Null]] = [Asymptotic, Studentized, Permutation, Bernoulli]
+_NULLS = {kind.name: kind for kind in _KINDS}
 NULLS = ("auto", *_NULLS)
 RATIO_NULLS = ("auto", *(name for name, null in _NULLS.items() if null.serves_ratios))
 
