@@ -22,6 +22,8 @@ def outcome(family, predictor, rng):
         return rng.binomial(1, special.expit(predictor))
     if family == "poisson":
         return rng.poisson(np.exp(1 + predictor / 2))
+    if family == "negative-binomial":
+        return rng.poisson(np.exp(1 + predictor / 2) * rng.gamma(2.0, 0.5, n))
     if family == "multinomial":
         return (np.outer(predictor, [0, 1, -0.5]) + rng.gumbel(size=(n, 3))).argmax(axis=1)
     if family == "cox":
@@ -55,7 +57,7 @@ def rates(label, pvalues):
     return found / expected, (found - expected) / np.sqrt(expected * (1 - LEVELS))
 
 
-FAMILIES = ["gaussian", "binomial", "poisson", "multinomial", "cox"]
+FAMILIES = ["gaussian", "binomial", "poisson", "multinomial", "negative-binomial", "cox"]
 CASES = {
     **{f"GlobalTest, {f}": (gt.GlobalTest(family=f), f, N_SETS) for f in FAMILIES},
     **{f"SKAT, {f}": (gt.SKAT(family=f), f, N_SETS) for f in FAMILIES},
@@ -69,7 +71,7 @@ CASES = {
     "RatioTest, one-sided": (gt.RatioTest(alternative="less"), "binomial", N_SETS // SET_SIZE),
 }
 # These nulls decompose an n × n matrix for each set.
-SMALLER = {f"GlobalTest, {kind}": 150 for kind in (*FAMILIES[1:4], "Gaussian kernel")}
+SMALLER = {f"GlobalTest, {kind}": 150 for kind in (*FAMILIES[1:5], "Gaussian kernel")}
 
 
 @pytest.mark.parametrize("case", CASES)
