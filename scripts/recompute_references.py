@@ -54,26 +54,28 @@ def log10_quadratic_tail(weights, threshold=0.0):
     bend = 0.5 if threshold > 0 else 0.0
 
     def integrand(u):
-        z = width * (1j * np.sinh(u) + bend * (np.cosh(u) - 1))
-        dz = width * (1j * np.cosh(u) + bend * np.sinh(u))
-        log_mgf = -np.log(1 - np.outer(z, rates)).sum(axis=1) / 2
-        return np.exp(log_mgf - z * threshold) / (1 + z / saddle) * dz / (1j * np.pi)
+        z = width * (1j * mp.fp.sinh(u) + bend * (mp.fp.cosh(u) - 1))
+        dz = 1j * mp.fp.cosh(u) + bend * mp.fp.sinh(u)  # Over `width`, so that it starts at 1.
+        log_mgf = -np.log(1 - z * rates).sum() / 2
+        return np.exp(log_mgf - z * threshold) / (1 + z / saddle) * dz / 1j
 
-    return (log_peak + np.log(trapezoid(integrand))) / np.log(10)
+    return (log_peak + np.log(integral_to_infinity(integrand) * width / np.pi)) / np.log(10)
 
 
-def trapezoid(f):
-    """Re ∫₀^∞ f for an analytic f with f(−u) = conj f(u): each halving doubles the digits."""
-    coarse = f(np.arange(80.0))
-    end = 1 + np.flatnonzero(np.abs(coarse) > 1e-6 * RTOL * np.abs(coarse[0])).max()
-    if end == len(coarse):
-        raise ArithmeticError("The integrand does not decay.")
-    total = coarse.real.sum() - coarse[0].real / 2
-    for step in 0.5 ** np.arange(1, 11):
-        previous, total = total, total / 2 + step * f(np.arange(step, end, 2 * step)).real.sum()
-        if abs(total - previous) < RTOL * total:
+def integral_to_infinity(f):
+    """Re ∫₀^∞ f by mpmath, a unit at a time until |f| has died away.
+
+    Nothing cancels, so its double-precision context is enough, and a hundred times as fast.
+    """
+    total = error = 0.0
+    for start in range(80):
+        part, doubt = mp.fp.quad(lambda u: float(f(u).real), [start, start + 1], error=True)
+        total, error = total + part, error + doubt
+        if abs(f(start + 1)) < 1e-3 * RTOL * total:
+            if not error < RTOL * total:
+                raise ArithmeticError("The quadrature does not converge.")
             return total
-    raise ArithmeticError("The trapezoid rule does not converge.")
+    raise ArithmeticError("The integrand does not decay.")
 
 
 def shadow(distance, angle, df):

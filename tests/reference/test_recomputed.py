@@ -76,12 +76,12 @@ def test_cones_about_the_origin_take_their_share_of_the_right_angle(df):
 
 @pytest.mark.parametrize(
     ("integrand", "complaint"),
-    [(lambda u: 1 / (1 + u**2), "decay"), (lambda u: np.exp(-u), "converge")],
-    ids=["heavy tail", "kink at 0"],
+    [(lambda u: 1 / (1 + u**2), "decay"), (lambda u: np.exp(-u) * abs(u - 0.3), "converge")],
+    ids=["heavy tail", "kink"],
 )
-def test_the_trapezoid_rule_refuses_what_it_cannot_integrate(integrand, complaint):
+def test_the_quadrature_refuses_what_it_cannot_integrate(integrand, complaint):
     with pytest.raises(ArithmeticError, match=complaint):
-        script.trapezoid(integrand)
+        script.integral_to_infinity(integrand)
 
 
 def test_cones_lost_to_rounding_are_refused():
