@@ -16,3 +16,4 @@ autodoc_typehints = "none"
 autodoc_default_options = {"exclude-members": "set_fit_request, get_metadata_routing"}
 napoleon_use_ivar = True
 myst_heading_anchors = 3
+html_show_copyright = False

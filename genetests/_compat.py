@@ -2,7 +2,8 @@
 
 A pickle names the module of each object in it, and those of release 81a158d name modules that have
 gone. Such a module is made up when it is asked for. It has the public classes, which an estimator's
-options and results can hold. All else served `contributions` alone, and is dropped.
+options and results can hold, and the genotype readers. All else served `contributions` alone, and
+is dropped.
 
 These pickles also name five private classes in modules that remain, so those must stay within reach
 there: `PlainLoader`, `VariantLoader`, `RiskSetWhitener`, `_Stratum` and `ClassWhitener`.
@@ -18,10 +19,11 @@ _GONE = {
     "genetests.estimators": "_contributions _finite_sample _kernels _score _set_blocks",
     "genetests.io": "_backed _bed _bgen _genotypes _in_memory _membership _pgen _sets _vcf",
     "genetests.nulls": "_kinship _model",
-    "genetests.tails": "_brute_force _cross_entropy _estimate _multilevel",
+    "genetests.tails": "_brute_force _cross_entropy _multilevel",
     "genetests.tails.discrete": "_outcomes",
 }
 _HOMES = {"Contributions": "._scan", "FeatureSets": ".io", "Region": ".io"}
+_HOMES |= {f"{kind}Genotypes": ".io.genotypes._files" for kind in ("Bed", "Bgen", "Pgen", "Vcf")}
 
 
 class Dropped:
@@ -32,9 +34,19 @@ class Dropped:
     def __setstate__(self, _: object) -> None: ...
 
 
+def _reopen(*arguments: object) -> object:
+    """Genotypes whose file has gone must not keep an estimator's results from opening."""
+    try:
+        return import_module("genetests.io.genotypes._genotypes")._reopen(*arguments)
+    except (OSError, ValueError):
+        return Dropped()
+
+
 def _find(name: str) -> object:
     if name.startswith("__"):
         raise AttributeError(name)
+    if name == "_reopen":
+        return _reopen
     return getattr(import_module("genetests" + _HOMES.get(name, "")), name, Dropped)
 
 

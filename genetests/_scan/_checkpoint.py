@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from genetests import __version__
-from genetests._calibration import doubts_in, status_of
+from genetests._calibration import Concern, doubts_in, status_of
 from genetests._utils import InputError, warn, write_atomically
 from ._fingerprint import fingerprint, plain_option
 from ._rows import Row
@@ -44,7 +44,9 @@ class Checkpoint:
             raise InputError(f"Cannot resume from {self.path}: {change}. {way_out}")
         if header["genetests"] != __version__:
             warn(f"The rows in {self.path} were computed by genetests {header['genetests']}.")
-        self.rows, self._extends_file = rows, True
+        # A failure may have been for want of memory, so that row is tried again.
+        self.rows = [row for row in rows if all(d.concern != Concern.FAILED for d in row.doubts)]
+        self._extends_file = True
 
     def start_again(self) -> None:
         """Use no stored row. Those of the same scan stay on disk, in case that was a mistake."""

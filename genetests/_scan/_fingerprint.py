@@ -52,18 +52,20 @@ def _digest(value: object) -> str:
 def _pieces(value: Any) -> Iterator[bytes]:
     """The content and not its pickle, which differs from one process or version to the next."""
     if isinstance(value, np.ndarray):
-        yield repr(value.shape).encode()
+        yield repr((value.shape, value.dtype.str)).encode()
         for span in spans(len(value), value.size / max(len(value), 1)):
             yield value[span].tobytes()
     elif isinstance(value, pd.Series | pd.Index):
         yield b"numbers" if value.dtype.kind in "biuf" else b"labels"
         yield pd.util.hash_pandas_object(value, index=False).to_numpy().tobytes()
+        if isinstance(value.dtype, pd.CategoricalDtype):  # their order picks the reference
+            yield from _pieces(value.dtype.categories)
     elif isinstance(value, pd.DataFrame):
         yield from _pieces(value.items())
     elif sparse.issparse(value):
         yield from _pieces([value.format, value.data, value.indices, value.indptr])
     elif isinstance(value, Iterable) and not isinstance(value, str | bytes):
-        for part in value:
+        for part in sorted(value, key=ascii) if isinstance(value, frozenset) else value:
             yield from _pieces(part)
     else:
         yield f"{fingerprint(value) if isinstance(value, Path) else value!a}\0".encode()

@@ -6,8 +6,7 @@ there are samples, the n × n kernel is factorized instead.
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
@@ -34,13 +33,6 @@ class Kernel:
         elif self.kind == "ibs":
             size = min(n_samples, 3 * n_features)
         _require_memory(size, n_samples)
-
-    def probe(self, n_samples: int) -> Iterator[str]:
-        """What a checkpoint knows a function by: some of its values, on made-up features."""
-        if callable(self.kind):
-            with suppress(Exception):  # it may take only the sizes of the real sets
-                values = np.asarray(self.kind(np.random.default_rng(0).random((n_samples, 3))))
-                yield from (f"{value:.6g}" for value in values[0, :10])
 
     def feature_map(self, rows: Floats) -> Floats:
         """From a set's weighted features × samples."""

@@ -85,7 +85,13 @@ class BaseTest(BaseEstimator):
         path = Path(checkpoint).expanduser()
         check_writable("checkpoint", path, others=[])
         defaults = {f.name: f.default for f in fields(self) if f.name not in _NO_EFFECT_ON_ROWS}
-        options = {k: v for k, v in self.get_params(False).items() if k not in _NO_EFFECT_ON_ROWS}
+        names = {*defaults, *self.get_params(False)}.difference(_NO_EFFECT_ON_ROWS)
+        options = {name: getattr(self, name) for name in sorted(names)}
+        if functions := [name for name, value in options.items() if callable(value)]:
+            raise InputError(
+                f"A checkpoint cannot tell whether a function has changed, and `{functions[0]}` is "
+                "one. Fit without a checkpoint."
+            )
         inputs = {"X": [matrix.features, matrix._contents()], **study.contents(), **inputs}
         opened = Checkpoint(path, options | {"command": type(self).__name__}, defaults, inputs)
         if path.is_file() and path.stat().st_size:

@@ -1,6 +1,5 @@
 """What GlobalTest and SKAT share: from the arguments of `fit` to a scan over sets."""
 
-import pickle
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from contextlib import suppress
@@ -27,6 +26,7 @@ from genetests._utils import (
 from genetests.io.matrices import Matrix, as_matrix
 from genetests.nulls import FAMILIES, choose_family
 from ._base import BaseTest
+from ._packing import pack, unpack
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -102,8 +102,7 @@ class SetTest(BaseTest, ABC):
                 "here, pass them as a covariate."
             )
         kernel = self._kernel(len(study.rows), largest=int(np.diff(membership.indptr).max()))
-        probe = kernel and kernel.probe(len(study.rows))
-        inputs = {"a set": vars(membership).values(), "the kernel": probe}
+        inputs = {"a set": vars(membership).values()}
         checkpoint = self._open_checkpoint(checkpoint, matrix, study, **inputs)
 
         model, classes = family.fit(study), family.classes(study.outcome)
@@ -133,9 +132,9 @@ class SetTest(BaseTest, ABC):
         """
         self.summary(top=0)  # refuses an estimator that is not fitted
         explainer = self._explainer
-        if isinstance(explainer, bytes):
+        if isinstance(explainer, tuple):
             with suppress(OSError, ImportError, AttributeError, InputError):
-                explainer = self._explainer = pickle.loads(explainer)
+                explainer = self._explainer = unpack(*explainer)
         if not isinstance(explainer, Explainer):
             raise InputError(
                 "This estimator was stored by another release, or its data is no longer at hand. "
@@ -147,7 +146,7 @@ class SetTest(BaseTest, ABC):
         """What `contributions` needs is packed apart, so that the results open without it."""
         state = dict(super().__getstate__())
         if isinstance(state.get("_explainer"), Explainer):
-            state["_explainer"] = pickle.dumps(self._explainer)
+            state["_explainer"] = pack(self._explainer)
         return state
 
     @abstractmethod

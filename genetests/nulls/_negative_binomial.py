@@ -40,7 +40,8 @@ class NegativeBinomialFamily(Family):
             gammas = special.digamma(y + theta) - special.digamma(theta)
             return np.sum(gammas - np.log1p(mean / theta) + (mean - y) / (theta + mean))
 
-        # From α = 1, go uphill until the slope turns.
+        # From α = 1, go uphill until the slope turns. A small sample may have a higher peak at
+        # α = 0, but to take its counts as Poisson's would make p-values smaller.
         near, step, floor = 0.0, 2.0 if slope(0.0) < 0 else -2.0, np.log(_AS_POISSON / y.max())
         while near > floor and slope(near + step) * step < 0:
             near += step

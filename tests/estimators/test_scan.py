@@ -88,6 +88,15 @@ def test_a_pickle_explains_its_sets_and_opens_without_its_file(mice, phenotypes,
     identical(pickle.loads(stored).contributions("first").features, expected)
 
 
+def test_estimators_pickled_together_share_their_data(study):
+    X, sets = study.rng.normal(size=(80, 5000)), {"first": [0, 1, 2]}
+    tests = [gt.GlobalTest().fit(X, study.y.to_numpy() ** k, sets=sets) for k in (1, 2, 3)]
+    stored = pickle.dumps(tests)
+    assert X.nbytes < len(stored) < 1.2 * X.nbytes
+    for now, then in zip(pickle.loads(stored), tests, strict=True):
+        identical(now.contributions("first").features, then.contributions("first").features)
+
+
 def test_summary_filters(scan_mice):
     table = scan_mice(test := gt.SKAT(method="exact"))
     assert table["log10_pvalue"].is_monotonic_increasing

@@ -124,6 +124,9 @@ def record():
         pickles |= write_pickle(name, test)
     for name, line in cases.COMMANDS.items():
         write_checkpoint(name, line)
+    mice = gt.io.read_genotypes(Path(__file__).parents[2] / "datasets/mice/mouse_hs1940.bed")
+    mice.path = Path(mice.path.name)
+    Path("mice.pkl").write_bytes(pickle.dumps(mice))
     cases.store_in_uns(study)
     study[:0].copy().write_h5ad("uns.h5ad", compression="gzip")
     answers = {

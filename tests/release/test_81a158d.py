@@ -104,6 +104,12 @@ def test_a_pickled_estimator_gives_its_options_and_results(name):
                 each.contributions(each.summary().index[0])
 
 
+def test_pickled_genotypes_still_read_their_file(mice, monkeypatch):
+    monkeypatch.chdir(mice.path.parent)
+    stored, some = pickle.loads((STORED / "mice.pkl").read_bytes()), mice.features[:9]
+    pd.testing.assert_frame_equal(stored.to_df(some), mice.to_df(some))
+
+
 def assert_holds(now, then):
     if isinstance(then, dict):
         for key in then.keys() - {"genetests"}:

@@ -4,6 +4,7 @@ import math
 import subprocess
 import sys
 from functools import partial
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from scipy import sparse
 import genetests as gt
 from genetests._calibration import Concern, Doubt
 from genetests._scan._checkpoint import Checkpoint, read_checkpoint
-from genetests._scan._rows import Row
+from genetests._scan._rows import Measurement, Row
 
 pytestmark = pytest.mark.filterwarnings("ignore:Using .* samples")
 SPARSE = pd.SparseDtype(float, 0)
@@ -43,14 +44,10 @@ def test_an_interrupted_scan_goes_on(mice, phenotypes, windows, path, computed, 
     identical(resumed, scan())
 
 
-def gaussian_kernel(z, width):
-    return np.exp(-((z[:, None] - z) ** 2).sum(axis=2) / width)
-
-
 @pytest.mark.parametrize(
     "test",
     [
-        gt.GlobalTest(kernel=partial(gaussian_kernel, width=3.0), random_state=None),
+        gt.GlobalTest(kernel="gaussian", random_state=None),
         gt.SKAT(weights=pd.Series(2.0, [f"g{j}" for j in range(12)]), max_maf=np.float32(0.5)),
         gt.RatioTest(method=gt.CrossEntropy(rtol=0.05), screen=0.5),
     ],
@@ -72,8 +69,8 @@ def test_a_finished_scan_is_kept(test, container, study, path, computed):
 def test_another_process_knows_the_same_data(path):
     script = (
         "import sys, genetests as gt; adata = gt.datasets.leukemia(); "
-        "gt.GlobalTest(method='exact').fit(adata, 'lineage', sets={'a': {'CD3D', 'CD19', 'CD2'}}, "
-        "covariates='sex + age', checkpoint=sys.argv[1])"
+        "gt.GlobalTest(method='exact').fit(adata, 'lineage', sets={frozenset('abc'): "
+        "{'CD3D', 'CD19', 'CD2'}}, covariates='sex + age', checkpoint=sys.argv[1])"
     )
     contents = []
     for seed in "12":
@@ -115,6 +112,14 @@ def test_other_data_is_refused(words, study, path):
     assert path.read_bytes() == kept
 
 
+class Fixed(gt.GlobalTest):
+    """Its `get_params` does not show the option that it sets."""
+
+    def __init__(self, same_way):
+        super().__init__(directional=same_way)
+        self.same_way = None
+
+
 @pytest.mark.parametrize(
     ("then", "now", "words"),
     [
@@ -125,10 +130,7 @@ def test_other_data_is_refused(words, study, path):
             *(gt.SKAT(weights=pd.Series(w, [f"g{j}" for j in range(12)])) for w in (1.0, 2.0)),
             "`weights` was a Series",
         ),
-        (
-            *(gt.SKAT(kernel=partial(gaussian_kernel, width=width)) for width in (1.0, 2.0)),
-            "the kernel has changed",
-        ),
+        (Fixed(False), Fixed(True), "`directional` was off and is now on"),
     ],
 )
 def test_other_options_are_refused(then, now, words, study, path):
@@ -142,8 +144,40 @@ def test_another_reference_is_refused(study, path):
     gt.RatioTest().fit(study.X, sex, checkpoint=path)
     with pytest.raises(gt.InputError, match="reference has changed"):
         gt.RatioTest().fit(study.X, sex, reference="M", checkpoint=path)
-    with pytest.raises(gt.InputError, match="reference has changed"):
+    with pytest.raises(gt.InputError, match="y has changed"):
         gt.RatioTest().fit(study.X, sex.astype(pd.CategoricalDtype(["M", "F"])), checkpoint=path)
+
+
+def test_another_order_of_the_classes_is_refused(study, path):
+    """With an offset, it matters which class is the case."""
+    sex, given = study.covariates["sex"], {"offset": study.y / 20, "checkpoint": path}
+    gt.GlobalTest().fit(study.X, sex.astype(pd.CategoricalDtype(["F", "M"])), **given)
+    with pytest.raises(gt.InputError, match="y has changed"):
+        gt.GlobalTest().fit(study.X, sex.astype(pd.CategoricalDtype(["M", "F"])), **given)
+
+
+def test_the_same_bytes_as_other_numbers_are_refused(study, path):
+    signed = (10 * study.X.to_numpy()).astype(np.int8)
+    gt.GlobalTest().fit(signed, study.y.to_numpy(), checkpoint=path)
+    with pytest.raises(gt.InputError, match="X has changed"):
+        gt.GlobalTest().fit(signed.view(np.uint8), study.y.to_numpy(), checkpoint=path)
+
+
+def test_a_function_takes_no_checkpoint(study, path):
+    with pytest.raises(gt.InputError, match="function has changed, and `kernel` is one"):
+        gt.GlobalTest(kernel=lambda z: z @ z.T).fit(study.X, study.y, checkpoint=path)
+    assert not path.exists()
+
+
+def test_a_row_that_failed_is_tried_again(study, path, monkeypatch):
+    def scan(**arguments):
+        return gt.GlobalTest().fit(study.X, study.y, sets=study.sets, **arguments).summary()
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Measurement, "_measure", mock.Mock(side_effect=MemoryError))
+        with pytest.warns(gt.GenetestsWarning, match="failed: MemoryError"):
+            scan(checkpoint=path)
+    identical(scan(checkpoint=path), scan())
 
 
 def test_a_changed_genotype_file_is_refused(mice, phenotypes, path, tmp_path):
