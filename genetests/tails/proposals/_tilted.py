@@ -128,7 +128,8 @@ def _draw_rays(shape: Quadric, plan: _Plan, rng: Rng, log_weights: Floats, point
     for row in range(log_weights.size):
         x = points[row if keep else 0]
         for i in range(k):
-            noise[i] = _draw_coordinate(rng, dims[i])
+            df = dims[i]  # written out, since a call here would count references to `rng`
+            noise[i] = rng.standard_normal() if df == 1.0 else math.sqrt(draw_chi_square(rng, df))
         noise_length, length, inside, outside = _split_sums(weights, sd, mean, block, noise, x)
         needed = shape.q - outside
         edge = needed * (length / inside)
@@ -140,11 +141,6 @@ def _draw_rays(shape: Quadric, plan: _Plan, rng: Rng, log_weights: Floats, point
             stretch = shapes.draw_chi(rng, size, low, high) / math.sqrt(length)
             for i in range(k):
                 x[i] *= stretch if block[i] else 1.0
-
-
-@inner
-def _draw_coordinate(rng: Rng, dims: float) -> float:
-    return rng.standard_normal() if dims == 1.0 else math.sqrt(draw_chi_square(rng, dims))
 
 
 @inner_vectorized
@@ -181,7 +177,8 @@ def _draw_lines(shape: Quadric, plan: _Plan, rng: Rng, log_weights: Floats, poin
         x = points[row if keep else 0]
         along = slope = mean = 0.0
         for i in range(k):
-            x[i] = _draw_coordinate(rng, dims[i])
+            df = dims[i]
+            x[i] = rng.standard_normal() if df == 1.0 else math.sqrt(draw_chi_square(rng, df))
             along += motion[i] * x[i]
         for i in range(k):
             x[i] = centre[i] * variances[i] + sd[i] * (x[i] - along * motion[i])
