@@ -80,7 +80,7 @@ class Policy:
         return event
 
     def set_event(self, scored: ScoredSet) -> Event:
-        is_approximate = self.estimates_variance and not self._facts.residuals.are_normal
+        is_approximate = not self._facts.residuals.are_normal and self.estimates_variance
         is_fragile = is_approximate and rests_on_few_samples(scored.columns)
         screen = self._asymptotic if is_fragile and not self._named else self._screen
         event, null = screen.of_set(scored), self.resampling

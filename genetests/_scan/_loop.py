@@ -62,10 +62,10 @@ class Scan:
 
     def _test_block(self, block: Block) -> list[Row]:
         with single_threaded_blas():
-            event_at = block.open()
+            event_at, places = block.open(), zip(block.positions, block.names, strict=True)
             return [
-                self.measurement.row(block.positions[place], name, partial(event_at, place))
-                for place, name in enumerate(block.names)
+                self.measurement.row(position, name, partial(event_at, place))
+                for place, (position, name) in enumerate(places)
                 if not self.cancelled
             ]
 

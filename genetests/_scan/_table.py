@@ -20,7 +20,7 @@ def ranked_table(
 ) -> pd.DataFrame:
     """All three are in the order of the scan. Each `group` in `annotations` is adjusted alone."""
     table = pd.concat([pd.DataFrame(rows).drop(columns="position"), annotations], axis=1)
-    table["status"] = [status_of(row.doubts) for row in rows]
+    table["status"] = [status_of(row.doubts) if row.doubts else "ok" for row in rows]
     groups = table["group"] if "group" in table else np.zeros(len(table))
     by_group = table.groupby(groups, sort=False)["log10_pvalue"]
     table["log10_pvalue_adj"] = by_group.transform(lambda part: adjust(part.to_numpy(), correction))

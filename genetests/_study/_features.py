@@ -61,9 +61,8 @@ class Columns:
         indptr, n_samples = self.features.indptr, self.features.n_samples
         if self.features.indices is None or len(self.positions) > n_samples:
             return False
-        stored = np.sum(indptr[self.positions + 1] - indptr[self.positions])
         cells = n_samples * len(self.positions)
-        return bool(stored <= 0.1 * cells or cells > _MOST_DENSE_CELLS)
+        return _n_stored(indptr, self.positions) <= 0.1 * cells or cells > _MOST_DENSE_CELLS
 
     def dense(self) -> Floats:
         """Features × samples."""
@@ -115,6 +114,14 @@ def refuse_values(
         f"{str(matrix.features[columns[column]])!r} in sample "
         f"{str(matrix.samples[rows[row]])!r}. {advice}".strip()
     )
+
+
+@jit
+def _n_stored(indptr: Ints, positions: Ints) -> int:
+    total = 0
+    for position in positions:
+        total += indptr[position + 1] - indptr[position]
+    return total
 
 
 @jit

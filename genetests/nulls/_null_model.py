@@ -46,12 +46,12 @@ class NullModel:
         whiten = DiagonalWhitener(root_weights)
         return cls(design, whiten, residuals, standardized, basis, mean=mean)
 
-    @property
+    @cached_property
     def df(self) -> int:
         """The dimension of the space in which e lies."""
         return self.basis.shape[1] - self.basis.shape[0]
 
-    @property
+    @cached_property
     def n_classes(self) -> int:
         """How many scores each feature has."""
         return self.residuals.size // len(self.residuals)
