@@ -110,12 +110,18 @@ def test_pickled_genotypes_still_read_their_file(mice, monkeypatch):
     pd.testing.assert_frame_equal(stored.to_df(some), mice.to_df(some))
 
 
+def by_name(table):
+    """Rounding alone ranks a gene's rows for two groups, whose p-values are equal."""
+    by_group = table.sort_values("group") if "group" in table else table
+    return by_group.sort_index(kind="stable")
+
+
 def assert_holds(now, then):
     if isinstance(then, dict):
         for key in then.keys() - {"genetests"}:
             assert_holds(now[key], then[key])
     elif isinstance(then, pd.DataFrame):
-        assert_same(now.sort_index(kind="stable"), then.sort_index(kind="stable"))
+        assert_same(by_name(now), by_name(then))
     elif isinstance(then, np.ndarray):
         assert_same(pd.DataFrame(now), pd.DataFrame(then))
     else:
