@@ -10,9 +10,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.cluster import vq
 
-from genetests._utils import Floats, Rng
+from genetests._utils import Floats, Ints, Rng
 from .._domain import Density, batches
 from ._parametric import log_standard_normal
 from ._product import Product
@@ -109,8 +108,6 @@ def fit_mixture(points: Floats, rng: Rng) -> Density:
 
 def _kmeans(points: Floats, k: int, rng: Rng) -> Floats:
     """Lloyd's iteration from seeds that favour far points strongly, so as to take in every mode."""
-    if k == 1:
-        return points.mean(axis=0, keepdims=True)
     centres = np.empty((k, points.shape[1]))
     distances, lengths = np.full(len(points), np.inf), np.square(points).sum(axis=1)
     chosen = 0
@@ -118,11 +115,20 @@ def _kmeans(points: Floats, k: int, rng: Rng) -> Floats:
         centres[i] = points[chosen]
         distances = np.minimum(distances, lengths - 2.0 * points @ centres[i] + lengths[chosen])
         chosen = int(np.argmax(distances**4 / rng.standard_exponential(len(points))))
-    return vq.kmeans(points, centres, thresh=1e-2, check_finite=False)[0]
+    for _ in range(6):
+        labels = _nearest(points, centres)
+        counts = np.bincount(labels, minlength=len(centres))
+        sums = np.column_stack([np.bincount(labels, column, len(centres)) for column in points.T])
+        centres = sums[counts > 0] / counts[counts > 0, None]
+    return centres
+
+
+def _nearest(points: Floats, centres: Floats) -> Ints:
+    return np.argmax(points @ centres.T - 0.5 * np.square(centres).sum(axis=1), axis=1)
 
 
 def _from_clusters(points: Floats, centres: Floats) -> NormalMixture:
-    labels, components = vq.vq(points, centres, check_finite=False)[0], []
+    labels, components = _nearest(points, centres), []
     for label in np.unique(labels):
         members = points[labels == label]
         # Rare modes get more than their share, in case the chains have undercounted them.
