@@ -11,7 +11,7 @@ from genetests._utils import Floats, InputError, examples
 from ._block_diagonal import split_into_pedigrees
 from ._family import Family, Residuals
 from ._likelihood import fit_glm, positive_root
-from ._mixed import fit_reml
+from ._mixed import fit_reml, with_relatives
 from ._null_model import NullModel
 
 _PQL_ITERATIONS = 100
@@ -43,7 +43,7 @@ class BinomialFamily(Family):
             # Xβ + b = working − V⁻¹Σ⁻¹(working − Xβ), and the last factor is r.
             previous, predictor = predictor, offset + working - model.residuals / sd**2
             if np.abs(predictor - previous).max() < 1e-6:
-                return replace(model, mean=special.expit(predictor))
+                return with_relatives(replace(model, mean=special.expit(predictor)), pedigrees)
         raise InputError(
             "The binomial null with kinship does not converge: relatedness all but determines the "
             "outcome. Leave out duplicates and twins, or use family='gaussian'."

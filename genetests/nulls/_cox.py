@@ -72,7 +72,8 @@ class CoxFamily(Family):
         whiten, standardized, residuals = _factorize(time, event, predictor, strata)
         _warn_of_heavy_ties(time, event, whiten)
         basis, standardized = project_out(whiten(covariates), standardized)
-        return NullModel(design, whiten, residuals, standardized, basis)
+        hazards = np.maximum(event - residuals, 0.0)  # cumulative; E[r²] is their expectation
+        return NullModel(design, whiten, residuals, standardized, basis, hazards, predictor)
 
 
 def _events(column: pd.Series) -> Floats:

@@ -7,7 +7,7 @@ from genetests._study import Design, Kinship, Study, levels_of, numbers_of
 from genetests._utils import InputError, examples
 from ._block_diagonal import split_into_pedigrees
 from ._family import Family, Residuals
-from ._mixed import fit_reml
+from ._mixed import fit_reml, with_relatives
 from ._null_model import DiagonalWhitener, NullModel, project_out
 
 
@@ -41,13 +41,15 @@ class GaussianFamily(Family):
                 "outcome exactly, so nothing is left to test. Is the outcome among them?"
             )
         dispersion = float(residuals @ residuals) / (len(y) - len(basis))
-        whiten = DiagonalWhitener(np.ones(len(y)))
-        return NullModel(design, whiten, residuals, residuals, basis, dispersion, y - residuals)
+        ones, mean = np.ones(len(y)), y - residuals
+        whiten = DiagonalWhitener(ones)
+        return NullModel(design, whiten, residuals, residuals, basis, ones, mean, dispersion, mean)
 
     def _fit_related(self, study: Study, design: Design, kinship: Kinship) -> NullModel:
         pedigrees, unrelated = split_into_pedigrees(kinship), self._fit(study, design)
         weights = np.ones(len(study.rows))
-        return fit_reml(unrelated.residuals, weights, pedigrees, unrelated, fits_scale=True)
+        model = fit_reml(unrelated.residuals, weights, pedigrees, unrelated, fits_scale=True)
+        return with_relatives(model, pedigrees)
 
 
 FAMILY = GaussianFamily()

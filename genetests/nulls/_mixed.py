@@ -3,11 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, sparse
 
 from genetests._utils import Floats, warn
 from ._block_diagonal import BlockDiagonal
 from ._null_model import NullModel, project_out
+
+_CLOSE = 0.1  # a correlation: first cousins have 1/8
 
 
 def fit_reml(
@@ -46,8 +48,31 @@ def fit_reml(
     basis, standardized = project_out(rotated[:-1] * inverse_sd, rotated[-1] * inverse_sd)
     dispersion = float(standardized @ standardized) / start.df if fits_scale else 1.0
     residuals = whiten.transposed()(standardized[None])[0]
-    model = NullModel(start.design, whiten, residuals, standardized, basis, dispersion)
-    return replace(model, variance_components=(ratio * dispersion, dispersion))
+    variances = np.empty(len(y))
+    for members, blocks in zip(whiten.members, whiten.blocks, strict=True):
+        variances[members] = np.einsum("pij,pij->pi", blocks, blocks)
+    model = NullModel(start.design, whiten, residuals, standardized, basis, variances, start.fitted)
+    components = ratio * dispersion, dispersion
+    return replace(model, dispersion=dispersion, variance_components=components)
+
+
+def with_relatives(model: NullModel, kinship: BlockDiagonal) -> NullModel:
+    """The model, told which of its samples are close relatives."""
+    assert isinstance(model.whiten, BlockDiagonal)
+    parts = []
+    for members, kin, root in zip(
+        kinship.members, kinship.blocks, model.whiten.blocks, strict=True
+    ):
+        scale = np.sqrt(_CLOSE * np.einsum("pii->pi", kin))
+        is_close = (kin >= scale[:, :, None] * scale[:, None, :]) & ~np.eye(
+            kin.shape[1], dtype=bool
+        )
+        pedigree, one, other = np.nonzero(is_close)
+        products = (root @ root.transpose(0, 2, 1))[is_close]
+        parts.append((products, members[pedigree, one], members[pedigree, other]))
+    products, one, other = map(np.concatenate, zip(*parts, strict=True))
+    shape = 2 * model.residuals.shape
+    return replace(model, relatives=sparse.csr_array((products, (one, other)), shape))
 
 
 def _without_negatives(eigenvalues: Floats, warns: bool) -> Floats:

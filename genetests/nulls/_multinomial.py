@@ -60,7 +60,8 @@ class MultinomialFamily(Family):
         basis, standardized = project_out(*linearize(coefficients))
         predictor = predict(coefficients)
         mean, whiten = special.softmax(predictor, axis=1), _factorize(predictor, indicators)[0]
-        return NullModel(design, whiten, indicators - mean, standardized, basis, mean=mean)
+        residuals, variances = indicators - mean, mean * (1.0 - mean)
+        return NullModel(design, whiten, residuals, standardized, basis, variances, mean, mean=mean)
 
 
 def _factorize(predictor: Floats, indicators: Floats) -> tuple[ClassWhitener, Floats]:

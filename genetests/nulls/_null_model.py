@@ -13,6 +13,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy import sparse
 
 from genetests._study import Design
 from genetests._utils import Floats
@@ -35,16 +36,19 @@ class NullModel:
     residuals: Floats  # r: a feature z has the score z'r. Samples × classes if there are classes
     standardized: Floats  # e, with the covariates projected out
     basis: Floats  # orthonormal rows that span T(covariates)
+    variances: Floats  # the diagonal of TT', shaped like r
+    fitted: Floats  # rises with the outcome that the covariates alone predict
     dispersion: float = 1.0  # φ
     mean: Floats | None = None  # of each outcome, where the family fits one
     variance_components: tuple[float, float] | None = None  # of the random effect, and residual
+    relatives: sparse.csr_array | None = None  # TT' for each pair of close relatives
 
     @classmethod
     def of_glm(cls, design: Design, mean: Floats, residuals: Floats, root_weights: Floats) -> Self:
         """For independent samples, whose residuals r have the SDs `root_weights`."""
         basis, standardized = project_out(design.values * root_weights, residuals / root_weights)
         whiten = DiagonalWhitener(root_weights)
-        return cls(design, whiten, residuals, standardized, basis, mean=mean)
+        return cls(design, whiten, residuals, standardized, basis, root_weights**2, mean, mean=mean)
 
     @cached_property
     def df(self) -> int:
