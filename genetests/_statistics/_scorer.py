@@ -2,11 +2,10 @@
 
 from functools import cached_property
 
-import numpy as np
-
 from genetests._study import Columns, Features, weighted_rows
-from genetests._utils import Array, Floats, Ints, jit_vectorized
+from genetests._utils import Floats, jit_vectorized
 from genetests.nulls import DiagonalWhitener, NullModel
+from ._carrier_route import CarrierRoute
 from ._kernels import Kernel
 from ._score import EXPLAINED, Score
 
@@ -31,13 +30,8 @@ class Scorer:
         model = self.model
         if adjusted is not None:
             factor = weighted_rows(adjusted, columns.positions, columns.weights)
-        elif self._is_diagonal and not needs_factor and columns.is_sparse:
-            features = columns.features
-            assert features.indices is not None
-            arrays = features.data, features.indices, features.indptr
-            chosen = columns.positions, columns.weights
-            values, covariance = _carrier_score(*arrays, *chosen, self._by_sample)
-            return Score(values, covariance, False, model.dispersion, model.n_classes)
+        elif not needs_factor and columns.is_sparse and self._carriers.is_cheaper(columns):
+            return self._carriers.score(columns)
         else:
             factor = self._adjust(columns.dense())
         return Score(factor @ model.standardized, factor, True, model.dispersion, model.n_classes)
@@ -50,12 +44,8 @@ class Scorer:
         return whitened
 
     @cached_property
-    def _by_sample(self) -> Floats:
-        """What a carrier needs, side by side: v, √v·e and √v times the basis."""
-        assert isinstance(self.model.whiten, DiagonalWhitener)
-        root = self.model.whiten.root_weights
-        columns = np.vstack([root, self.model.standardized, self.model.basis]) * root
-        return np.ascontiguousarray(columns.T)
+    def _carriers(self) -> CarrierRoute:
+        return CarrierRoute(self.model)
 
 
 class ScoredSet:
@@ -91,41 +81,3 @@ def _project_rows(rows: Floats, basis: Floats) -> None:
             left += row[i] * row[i]
         if left <= EXPLAINED * removed:
             row[:] = 0.0
-
-
-@jit_vectorized
-def _carrier_score(
-    data: Floats, indices: Array, indptr: Ints, positions: Ints, weights: Floats, by_sample: Floats
-) -> tuple[Floats, Floats]:
-    """u = Z'√V e and W'W = Z'VZ − (B'√V Z)'(B'√V Z), from the carriers alone."""
-    k = positions.size
-    sums, covariance, score = np.zeros((k, by_sample.shape[1])), np.zeros((k, k)), np.zeros(k)
-    spread = np.zeros(by_sample.shape[0])  # V z of the current feature
-    origins = np.zeros(k)  # as in `Scorer._adjust`; only a feature without zeros can need one
-    for j in range(k):
-        start, stop = indptr[positions[j]], indptr[positions[j] + 1]
-        if stop - start == spread.size:
-            origins[j] = data[start]
-        for entry in range(start, stop):
-            sample, value = indices[entry], data[entry] - origins[j]
-            spread[sample] = by_sample[sample, 0] * value
-            for b in range(1, by_sample.shape[1]):
-                sums[j, b] += by_sample[sample, b] * value
-        score[j] = weights[j] * sums[j, 1]
-        for other in range(j, -1, -1):
-            if other < j and covariance[other, other] == 0.0:
-                continue
-            span = slice(indptr[positions[other]], indptr[positions[other] + 1])
-            carriers, values, product, removed = indices[span], data[span], 0.0, 0.0
-            for entry in range(values.size):
-                product += spread[np.uint32(carriers[entry])] * (values[entry] - origins[other])
-            for b in range(2, by_sample.shape[1]):
-                removed += sums[j, b] * sums[other, b]
-            if other == j and product - removed <= EXPLAINED * removed:
-                score[j] = 0.0
-                break
-            covariance[j, other] = weights[j] * weights[other] * (product - removed)
-            covariance[other, j] = covariance[j, other]
-        for entry in range(start, stop):
-            spread[indices[entry]] = 0.0
-    return score, covariance

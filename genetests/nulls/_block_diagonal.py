@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from genetests._study import Kinship
 from genetests._utils import Floats, InputError, Ints, require_memory
+from ._null_model import SampleCovariance
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,16 @@ class BlockDiagonal:
             by_pedigree = np.ascontiguousarray(features[:, members].transpose(1, 0, 2))
             product[:, members] = (by_pedigree @ blocks).transpose(1, 0, 2)
         return product
+
+    def adjoint(self, rows: Floats, /) -> Floats:
+        return self.transposed()(rows)
+
+    def covariance(self) -> SampleCovariance:
+        """self @ self'"""
+        order = np.concatenate([members.ravel() for members in self.members])
+        sizes = np.concatenate([np.full(*members.shape) for members in self.members])
+        products = [(block @ block.transpose(0, 2, 1)).reshape(-1, 1, 1) for block in self.blocks]
+        return SampleCovariance(order, sizes, np.concatenate(products))
 
     def transposed(self) -> "BlockDiagonal":
         return BlockDiagonal(self.members, [block.transpose(0, 2, 1) for block in self.blocks])

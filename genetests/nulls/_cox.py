@@ -14,7 +14,7 @@ from genetests._study import Design, Study, nonnegative_numbers_of, numbers_of
 from genetests._utils import Floats, InputError, Ints, warn
 from ._family import Family, Residuals
 from ._likelihood import maximize_likelihood
-from ._null_model import NullModel, project_out
+from ._null_model import NullModel, SampleCovariance, project_out
 
 
 @dataclass(frozen=True)
@@ -23,11 +23,14 @@ class _Stratum:
     risk: Floats  # wⱼ
     risk_after: Floats  # Σ w over the samples after j; like `scale`, it omits the last sample
     scale: Floats  # the SD that each contrast contributes to the score
+    hazard: Floats  # H(tⱼ) = Σ d/W over the times up to tⱼ, with d events and a total risk W
+    squared_hazard: Floats  # G(tⱼ) = Σ d/W²
 
 
 @dataclass(frozen=True)
 class RiskSetWhitener:
     strata: list[_Stratum]
+    n_samples: int
 
     def __call__(self, features: Floats, /) -> Floats:
         parts = []
@@ -37,6 +40,25 @@ class RiskSetWhitener:
             mean_after = _suffix_sums(ordered * stratum.risk)[:, 1:] / stratum.risk_after
             parts.append((ordered[:, :-1] - mean_after) * stratum.scale)
         return np.ascontiguousarray(np.hstack(parts))
+
+    def adjoint(self, rows: Floats, /) -> Floats:
+        """A sample has its own contrast, and a share in the mean of each earlier one."""
+        by_sample, start = np.zeros((len(rows), self.n_samples)), 0
+        for stratum in self.strata:
+            own = rows[:, start : start + stratum.scale.size] * stratum.scale
+            shares = np.cumsum(own / stratum.risk_after, axis=1) * stratum.risk[1:]
+            by_sample[:, stratum.order[:-1]] = own
+            by_sample[:, stratum.order[1:]] -= shares
+            start += stratum.scale.size
+        return by_sample
+
+    def covariance(self) -> SampleCovariance:
+        """Within a stratum it is diag(wᵢH(tᵢ)) − wᵢwⱼG(min(tᵢ, tⱼ))."""
+        parts = [(each.order, each.risk, each.hazard, each.squared_hazard) for each in self.strata]
+        order, risk, hazard, squared_hazard = map(np.concatenate, zip(*parts, strict=True))
+        sizes = np.array([stratum.order.size for stratum in self.strata])
+        diagonal, factors = risk * hazard, np.column_stack([risk * squared_hazard, risk])
+        return SampleCovariance(order, np.ones_like(order), diagonal[:, None, None], sizes, factors)
 
 
 class CoxFamily(Family):
@@ -119,6 +141,7 @@ def _factorize(
         first_tied = np.searchsorted(times, times, side="left")
         last_tied = np.searchsorted(times, times, side="right") - 1
         hazard = np.cumsum(events / at_risk[first_tied])[last_tied]
+        squared_hazard = np.cumsum(events / at_risk[first_tied] ** 2)[last_tied]
         residuals[order] = events - risk * hazard
 
         share = (risk / at_risk)[:-1]
@@ -126,10 +149,10 @@ def _factorize(
         tied_events_after = (np.cumsum(events)[last_tied] - np.cumsum(events))[:-1]
         scale = np.sqrt((hazard * risk)[:-1] * share_after)
         standardized.append((events[:-1] * share_after - share * tied_events_after) / scale)
-        parts.append(_Stratum(order, risk, at_risk[1:], scale))
+        parts.append(_Stratum(order, risk, at_risk[1:], scale, hazard, squared_hazard))
     if not parts:
         raise InputError("No event has another sample at risk beside it, so nothing is compared.")
-    return RiskSetWhitener(parts), np.concatenate(standardized), residuals
+    return RiskSetWhitener(parts, len(time)), np.concatenate(standardized), residuals
 
 
 def _suffix_sums(values: Floats) -> Floats:

@@ -47,7 +47,7 @@ def fit_reml(
     whiten = eigenvectors.scaled(root_weights, inverse_sd)
     basis, standardized = project_out(rotated[:-1] * inverse_sd, rotated[-1] * inverse_sd)
     dispersion = float(standardized @ standardized) / start.df if fits_scale else 1.0
-    residuals = whiten.transposed()(standardized[None])[0]
+    residuals = whiten.adjoint(standardized[None])[0]
     variances = np.empty(len(y))
     for members, blocks in zip(whiten.members, whiten.blocks, strict=True):
         variances[members] = np.einsum("pij,pij->pi", blocks, blocks)

@@ -10,7 +10,7 @@ from genetests._study import Design, Study, classes_of, levels_of
 from genetests._utils import Floats, InputError
 from ._family import Family, Residuals
 from ._likelihood import maximize_likelihood
-from ._null_model import NullModel, project_out
+from ._null_model import NullModel, SampleCovariance, project_out
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,12 @@ class ClassWhitener:
     def __call__(self, features: Floats, /) -> Floats:
         whitened = np.einsum("ji,ica->cjia", features, self.roots, order="C")
         return whitened.reshape(self.roots.shape[1] * len(features), -1)
+
+    def adjoint(self, rows: Floats, /) -> Floats:
+        return np.einsum("jia,ica->jic", rows.reshape(len(rows), len(self.roots), -1), self.roots)
+
+    def covariance(self) -> SampleCovariance:
+        return SampleCovariance.of_independent(self.roots @ self.roots.transpose(0, 2, 1))
 
 
 class MultinomialFamily(Family):

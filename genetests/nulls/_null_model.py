@@ -7,16 +7,45 @@ off T(covariates), the score of features Z is W'e for W = P·T(Z), and its covar
 Matrices here hold one feature or covariate in each row, so that its samples are contiguous.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 from scipy import sparse
 
 from genetests._study import Design
-from genetests._utils import Floats
+from genetests._utils import Floats, Ints
+
+
+@dataclass(frozen=True)
+class SampleCovariance:
+    """TT', in a form that gives its entry for any two samples at once.
+
+    The samples stand in a line, on which it is block diagonal, less aᵢbⱼ for each two places
+    i ≤ j of one run. A sample that is not in the line has no variance.
+    """
+
+    order: Ints  # the sample at each place
+    block_sizes: Ints
+    entries: Floats  # of the blocks, row by row; each entry is classes × classes
+    run_sizes: Ints | None = None
+    factors: Floats | None = None  # places × 2: a and b
+
+    @classmethod
+    def of_independent(cls, variances: Floats) -> Self:
+        """From samples × classes × classes."""
+        return cls(np.arange(len(variances)), np.ones(len(variances), np.int64), variances)
+
+
+class Whitener(Protocol):
+    def __call__(self, features: Floats, /) -> Floats:
+        """T, from features × samples to features × coordinates."""
+
+    def adjoint(self, rows: Floats, /) -> Floats:
+        """From rows × coordinates to rows × samples (× classes), so that z'adjoint(e) = T(z)'e."""
+
+    def covariance(self) -> SampleCovariance: ...
 
 
 @dataclass(frozen=True)
@@ -28,11 +57,17 @@ class DiagonalWhitener:
     def __call__(self, features: Floats, /) -> Floats:
         return features * self.root_weights
 
+    def adjoint(self, rows: Floats, /) -> Floats:
+        return self(rows)
+
+    def covariance(self) -> SampleCovariance:
+        return SampleCovariance.of_independent(self.root_weights[:, None, None] ** 2)
+
 
 @dataclass(frozen=True, eq=False)
 class NullModel:
     design: Design
-    whiten: Callable[[Floats], Floats]  # T, from features × samples to features × coordinates
+    whiten: Whitener  # T
     residuals: Floats  # r: a feature z has the score z'r. Samples × classes if there are classes
     standardized: Floats  # e, with the covariates projected out
     basis: Floats  # orthonormal rows that span T(covariates)
