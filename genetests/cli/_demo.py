@@ -23,7 +23,7 @@ def run_demo() -> None:
     _heading("Global test: which Gene Ontology terms tell T from B lineage, given sex and age?")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Using .* samples", GenetestsWarning)  # in the report
-        sets = GlobalTest(family="gaussian").fit(adata, "lineage", sets=go, covariates="sex + age")
+        sets = GlobalTest().fit(adata, "lineage", sets=go, covariates="sex + age")
     _paragraph(sets.report_)
     top = sets.summary(_TOP)
     _table(top, {"set": top.index, "genes": top["n_features"]}, {"term": top["description"]})

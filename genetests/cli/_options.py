@@ -163,6 +163,7 @@ _TEST = [
     _value("alternative", "NAME", "{two-sided, greater, less} (default: two-sided)", ("ratio",)),
     _value("confidence_level", "X", "of Fieller's interval (default: 0.95)", ("ratio",)),
     _value("family", "NAME", f"{{auto, {', '.join(FAMILIES)}}} (default: auto)", _SET_TESTS),
+    _switch("rank_normalize", "inverse normal transform of the outcome's residuals", _SET_TESTS),
     _value("kernel", "NAME", "{linear, polynomial, gaussian, ibs} (default: linear)", _SET_TESTS),
     _value("degree", "N", "of the polynomial kernel (default: 2)", _SET_TESTS),
     _value("gamma", "X", "scale of the polynomial or Gaussian kernel", _SET_TESTS),

@@ -18,6 +18,9 @@ class GlobalTest(SetTest):
     family
         "auto" takes two values as "binomial", more labels as "multinomial", a pair as "cox" and
         anything else as "gaussian". The manual lists the others, such as "poisson" for counts.
+    rank_normalize
+        Replace the outcome by the inverse normal transform of its residuals on the covariates,
+        and adjust for them again. For the Gaussian family only.
     kernel
         "linear", "polynomial", "gaussian", "ibs", or a function from a set's weighted columns
         (samples × features) to a samples × samples matrix.

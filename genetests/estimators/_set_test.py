@@ -32,6 +32,7 @@ from ._packing import pack, unpack
 @dataclass(kw_only=True, eq=False, repr=False)
 class SetTest(BaseTest, ABC):
     family: str = "auto"
+    rank_normalize: bool = False
     kernel: str | Callable[[Floats], Floats] = "linear"
     degree: int = 2
     gamma: float | None = None
@@ -105,7 +106,7 @@ class SetTest(BaseTest, ABC):
         inputs = {"a set": vars(membership).values()}
         checkpoint = self._open_checkpoint(checkpoint, matrix, study, **inputs)
 
-        model, classes = family.fit(study), family.classes(study.outcome)
+        model, classes = family.fit(study, self.rank_normalize), family.classes(study.outcome)
         policy.review(model)
         sizes = self.min_size, self.max_size
         reader = SetReader(matrix, study.rows, loader, self.standardize, *sizes)
@@ -113,6 +114,8 @@ class SetTest(BaseTest, ABC):
         self.results_ = self._scan(blocks, matched.annotations, checkpoint)
         self.n_samples_ = len(study.rows)
         self.report_ = f"{study.report} {matched.report} {_describe_family(family.name, classes)}"
+        if self.rank_normalize:
+            self.report_ += " The outcome's residuals were rank-normalized."
         self.family_ = family.name
         self.variance_components_ = model.variance_components
         self._explainer: object = Explainer(
@@ -158,6 +161,7 @@ class SetTest(BaseTest, ABC):
     def _check_options(self) -> None:
         super()._check_options()
         check_choice("family", self.family, ("auto", *FAMILIES))
+        check_flag("rank_normalize", self.rank_normalize)
         if not callable(self.kernel):
             check_choice("kernel", self.kernel, KERNELS)
         check_count("degree", self.degree, least=1)

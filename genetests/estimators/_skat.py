@@ -35,7 +35,7 @@ class SKAT(SetTest):
     null
         "auto" is "asymptotic", or "bernoulli" for a row where that would be unsafe. Also
         "studentized" and "permutation".
-    family, kernel, degree, gamma, standardize, min_size, max_size
+    family, rank_normalize, kernel, degree, gamma, standardize, min_size, max_size
         As for `GlobalTest`.
     method, screen, correction, random_state, n_jobs, progress
         As for `GlobalTest`, whose attributes it has too.

@@ -36,9 +36,14 @@ class Family(ABC):
         """The labels of a categorical outcome, in the order of their codes."""
         return None
 
-    def fit(self, study: Study) -> NullModel:
+    def fit(self, study: Study, rank_normalize: bool = False) -> NullModel:
         strata = study.strata if self.takes_strata else None
         design = build_design(study.covariates, study.formula, strata)
+        if rank_normalize:
+            return self._fit_normal_scores(study, design)
+        return self._fit_as_given(study, design)
+
+    def _fit_as_given(self, study: Study, design: Design) -> NullModel:
         if study.kinship is not None:
             return self._fit_related(study, design, study.kinship)
         with single_threaded_blas():
@@ -50,3 +55,9 @@ class Family(ABC):
 
     def _fit_related(self, study: Study, design: Design, kinship: Kinship) -> NullModel:
         raise InputError(f"kinship needs a Gaussian or binomial outcome, not a {self.name} one.")
+
+    def _fit_normal_scores(self, study: Study, design: Design) -> NullModel:
+        raise InputError(
+            f"rank_normalize needs a Gaussian outcome, not a {self.name} one. Leave it out, or "
+            "pass family='gaussian' if the outcome is a measurement."
+        )

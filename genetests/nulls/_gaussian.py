@@ -1,13 +1,16 @@
 """The linear model, and with kinship the linear mixed model."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from genetests._study import Design, Kinship, Study, levels_of, numbers_of
-from genetests._utils import InputError, examples
+from genetests._utils import Floats, InputError, examples, single_threaded_blas
 from ._block_diagonal import split_into_pedigrees
 from ._family import Family, Residuals
 from ._mixed import fit_reml, with_relatives
+from ._normal_scores import normal_scores_of_residuals
 from ._null_model import DiagonalWhitener, NullModel, project_out
 
 
@@ -28,10 +31,7 @@ class GaussianFamily(Family):
     def _fit(self, study: Study, design: Design) -> NullModel:
         from statsmodels.regression.linear_model import OLS
 
-        if study.y.dtype.kind not in "biuf" and study.y.nunique() == 2:
-            y = levels_of(study.y)[0].astype(np.float64)
-        else:
-            y = numbers_of(study.y, self.name)
+        y = self._numbers(study.y)
         centered = y - study.offset - np.mean(y - study.offset)
         fitted = OLS(centered, design.values.T, hasconst=True).fit(method="qr")
         basis, residuals = project_out(design.values, fitted.resid)
@@ -50,6 +50,21 @@ class GaussianFamily(Family):
         weights = np.ones(len(study.rows))
         model = fit_reml(unrelated.residuals, weights, pedigrees, unrelated, fits_scale=True)
         return with_relatives(model, pedigrees)
+
+    def _fit_normal_scores(self, study: Study, design: Design) -> NullModel:
+        """The fully adjusted two-stage procedure (Sofer et al. 2019)."""
+        with single_threaded_blas():
+            untransformed = self._fit(study, design)
+            scores = normal_scores_of_residuals(self._numbers(study.y), study.offset, design)
+        outcome = pd.DataFrame({study.y.name: scores}, index=study.ids)
+        transformed = replace(study, outcome=outcome, offset=np.zeros(len(scores)))
+        # The residuals' spread and shape still follow the first stage's fitted values.
+        return replace(self._fit_as_given(transformed, design), fitted=untransformed.fitted)
+
+    def _numbers(self, y: pd.Series) -> Floats:
+        if y.dtype.kind not in "biuf" and y.nunique() == 2:
+            return levels_of(y)[0].astype(np.float64)
+        return numbers_of(y, self.name)
 
 
 FAMILY = GaussianFamily()

@@ -71,6 +71,7 @@ def test_ratio_resumes(run, stop_before_writing, computed):
         ("--random-state 1", "--random-state was 0 and is now 1"),
         ("--covariates sex", "--covariates was not given and is now sex"),
         ("--standardize", "--standardize was off and is now on"),
+        ("--rank-normalize", "--rank-normalize was off and is now on"),
         ("--rtol 0.1", "--rtol was not given"),
         ("--sets windows.setid", "windows.setid has changed"),
     ],
