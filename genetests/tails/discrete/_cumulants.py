@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
 
 from genetests._utils import Floats, eigh
-from genetests.tails.exact import log_quadratic_tail
 from ._event import ScoreEvent, quadratic_event
+from ._rough_tail import RoughTails, equally_rare
+from ._sums import Sums
 
 _LEADING_AXES = 3
 _WIDEST = 12
@@ -43,7 +42,7 @@ class Cumulants:
         """√E‖u‖²."""
         return float(np.sqrt(self.second @ self.squares))
 
-    def sums(self, loadings: Floats) -> "Sums":
+    def sums(self, loadings: Floats) -> Sums:
         """Σ eᵢ·loadingsᵢ for each column, followed by their negatives."""
         squares = loadings * loadings
         variance, third = self.second @ squares, self.third @ (squares * loadings)
@@ -51,29 +50,8 @@ class Cumulants:
         back = self.second / np.maximum(self.largest, 1e-300) * self.counts
         rise, fall = np.where(self.third < 0.0, (back, self.largest), (self.largest, back))
         either, upward = 0.5 * (rise + fall) @ np.abs(loadings), 0.5 * (rise - fall) @ loadings
-        reach = np.append(either + upward, either - upward)
-        return Sums(np.tile(variance, 2), np.append(third, -third), reach)
-
-
-class Sums(NamedTuple):
-    variance: Floats
-    third: Floats
-    reach: Floats  # the largest value
-
-    def root(self, distance: Floats) -> Floats:
-        """The normal score of `distance` for a binomial variable with these three properties.
-
-        Past its reach the rate grows as the square, as if more such variables shared the way.
-        """
-        spread = np.sqrt(np.maximum(self.variance, 1e-60 * distance**2 + 1e-150))
-        down = np.clip(spread / np.maximum(self.reach, 1e-300), 1e-5, 1e5)
-        up = np.maximum(self.third / spread / spread**2 + down, 1e-5)
-        # In SDs, each of 1/(up·down) terms is `up` with probability p, and otherwise −`down`.
-        p, wanted = down / (up + down), distance / spread
-        reached = np.minimum(wanted, 1.0 / down)
-        x = np.minimum(p + reached * up * down / (up + down), 1.0)
-        divergence = special.rel_entr(x, p) + special.rel_entr(1.0 - x, 1.0 - p)
-        return np.sqrt(2.0 * np.maximum(divergence, 0.0) / (up * down)) * wanted / reached
+        reach = np.concatenate([either + upward, either - upward])
+        return Sums(np.concatenate([variance, variance]), np.concatenate([third, -third]), reach)
 
 
 def likely_directions(cumulants: Cumulants, event: ScoreEvent) -> Floats:
@@ -115,67 +93,39 @@ def observed_event(
         rho = np.zeros(1)  # the features cancel in the sum, and all ρ are one test
     values = (1.0 - rho) * (observed @ observed) + rho * (linear @ observed) ** 2
     if rho.size > 1:
-        features = cumulants.sums(cumulants.rows)
-        tails = [_RoughTail(cumulants, features, linear, each) for each in rho]
-        levels = np.array([tail(value) for tail, value in zip(tails, values, strict=True)])
-        for j in np.flatnonzero(levels > levels.min()):
-            values[j] = tails[j].quantile(levels.min(), values[j])
+        values = equally_rare(_rough_tails(cumulants, rho, linear), values)
     return quadratic_event(rho, values, linear, cumulants.spread)
 
 
-class _RoughTail:
-    """log P(Q ≥ q) for Q = (1 − ρ)‖u‖² + ρ(ℓ·u)², by the likeliest of three ways to get there.
+def _rough_tails(cumulants: Cumulants, rho: Floats, linear: Floats) -> RoughTails:
+    # Q = ‖u·root‖², where root is the square root of (1 − ρ)I + ρℓℓ'.
+    plain, length = np.sqrt(1.0 - rho), linear @ linear
+    stretch = (np.sqrt(1.0 - rho + rho * length) - plain) / length
+    roots = plain[:, None, None] * np.eye(linear.size)
+    roots += stretch[:, None, None] * np.outer(linear, linear)
+    # Where the largest eigenvalue is repeated, rounding picks the leading axis. A cheaper
+    # decomposition would pick another, and so change the test.
+    eigenvalues, axes = np.empty((2, rho.size, linear.size))
+    for j, covariance in enumerate(roots @ cumulants.covariance @ roots):
+        eigenvalues[j], vectors = eigh(covariance)
+        axes[j] = vectors[:, -1]
+    leading = cumulants.rows @ (roots @ axes[:, :, None])[:, :, 0].T  # rows × ρ
 
-    All of u moves as a normal vector would; or one feature or the leading axis leaps while
-    the rest follow in the mean; or many rows each add their own square to Q.
-    """
+    # The rest of Q grows with a leap along the leading axis, by this regression.
+    along = cumulants.rows @ linear
+    squares = cumulants.squares[:, None] * (1.0 - rho) + (along * along)[:, None] * rho
+    growth = cumulants.third @ (leading * (squares - leading * leading))
+    growth /= np.maximum(eigenvalues[:, -1], 1e-300)
 
-    def __init__(self, cumulants: Cumulants, features: Sums, linear: Floats, rho: float) -> None:
-        # Q = ‖u·root‖², where root is the square root of (1 − ρ)I + ρℓℓ'.
-        plain, length = np.sqrt(1.0 - rho), linear @ linear
-        stretch = (np.sqrt(1.0 - rho + rho * length) - plain) / length
-        root = plain * np.eye(linear.size) + stretch * np.outer(linear, linear)
-        eigenvalues, vectors = eigh(root @ cumulants.covariance @ root)
-        self._eigenvalues = np.maximum(eigenvalues, 0.0)
-        self._mean = self._eigenvalues.sum()
-        self._at_mean = self._normal(self._mean)
-
-        leading = cumulants.rows @ (root @ vectors[:, -1])
-        gain = np.tile(np.sqrt(1.0 - rho + rho * linear**2), 2)
-        scaled = (features.variance * gain**2, features.third * gain**3, features.reach * gain)
-        self._leaps = Sums(*map(np.append, scaled, cumulants.sums(leading[:, None])))
-
-        # The rest of Q grows with a leap along the leading axis, by this regression.
-        squares = (1.0 - rho) * cumulants.squares + rho * (cumulants.rows @ linear) ** 2
-        growth = cumulants.third @ (leading * (squares - leading**2)) / max(eigenvalues[-1], 1e-300)
-        self._half_growth = np.append(0.0 * gain, np.maximum([0.5 * growth, -0.5 * growth], 0.0))
-
-        # For a rare outcome e² ≈ |e| + constant, so e² has the cumulants of a jump of e.
-        jump = cumulants.third / np.maximum(cumulants.second, 1e-300)
-        added = squares * jump**2
-        rate = np.divide(cumulants.second, jump**2, out=np.zeros_like(jump), where=jump**2 > 1e-100)
-        column = added[:, None]
-        self._diagonal = Sums(rate @ column**2, rate @ column**3, np.full(1, np.inf))
-
-    def __call__(self, q: float) -> float:
-        normal = self._normal(q)
-        if q <= self._mean:
-            return normal
-        needed = q - self._mean + self._leaps.variance
-        distance = needed / (np.sqrt(needed + self._half_growth**2) + self._half_growth)
-        leaps = special.log_ndtr(-self._leaps.root(distance))
-        many = special.log_ndtr(-self._diagonal.root(np.array([q - self._mean])))
-        # The cap keeps the function decreasing where the sum over features is no longer small.
-        cap = self._at_mean * (q / self._mean) ** 0.25
-        skewed = min(max(np.logaddexp.reduce(leaps), many[0]), cap)
-        return float(np.fmax(normal, skewed))
-
-    def _normal(self, q: float) -> float:
-        ones = np.ones(self._eigenvalues.size)
-        return log_quadratic_tail(self._eigenvalues, ones, 0.0 * ones, q)
-
-    def quantile(self, level: float, below: float) -> float:
-        above = max(2.0 * below, self._mean)
-        while self(above) > level:
-            below, above = above, 2.0 * above
-        return optimize.brentq(lambda q: self(q) - level, below, above, xtol=1e-300, rtol=1e-12)
+    # For a rare outcome e² ≈ |e| + constant, so e² has the cumulants of a jump of e.
+    jump = (cumulants.third / np.maximum(cumulants.second, 1e-300)) ** 2
+    rate = np.divide(cumulants.second, jump, out=np.zeros_like(jump), where=jump > 1e-100)
+    added = squares * jump[:, None]
+    return RoughTails(
+        eigenvalues=np.maximum(eigenvalues, 0.0),
+        features=cumulants.sums(cumulants.rows),
+        gains=np.sqrt((1.0 - rho)[:, None] + rho[:, None] * linear**2),
+        axes=cumulants.sums(leading),
+        growth=growth,
+        diagonal=Sums(rate @ added**2, rate @ (added**2 * added), np.full(rho.size, np.inf)),
+    )
