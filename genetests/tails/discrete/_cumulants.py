@@ -128,4 +128,5 @@ def _rough_tails(cumulants: Cumulants, rho: Floats, linear: Floats) -> RoughTail
         axes=cumulants.sums(leading),
         growth=growth,
         diagonal=Sums(rate @ added**2, rate @ (added**2 * added), np.full(rho.size, np.inf)),
+        at_mean=np.full(rho.size, np.nan),
     )

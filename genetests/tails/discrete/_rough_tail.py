@@ -14,7 +14,8 @@ from genetests._utils import Floats, inner, jit
 from genetests.tails.exact import central_log_tail
 from ._sums import Sums, binomial_root
 
-_TOLERANCE = 1e-11  # relative, of a threshold; well inside what an event takes for a tie
+_TOLERANCE = 5e-11  # relative, of √q; well inside what an event takes for a tie
+_NEAR = 1e-6  # the longest relative step that is trusted without a look at where it ends
 _LEAST_AT_MEAN = -1.15  # no Σ wᵢχ²₁ is less likely to pass its mean than χ²₁ is
 _NEGLIGIBLE = 80.0  # a gap in z² that leaves a normal tail below the rounding of another
 
@@ -28,6 +29,7 @@ class RoughTails(NamedTuple):
     axes: Sums  # u along the leading axis of each Q
     growth: Floats  # of the rest of Q, for each unit along that axis
     diagonal: Sums  # the rows' own squares
+    at_mean: Floats  # the normal part at the mean of Q; NaN until it is needed
 
 
 @jit
@@ -58,27 +60,37 @@ def _crossing(
 ) -> float:
     """Where a part falls to `level` from its `height` at q, by bracketed secant steps.
 
-    They are taken in √q and √(−log p), in which a normal tail is nearly a straight line.
+    They are taken in √q and √(−log p), in which a normal tail is nearly a straight line, and
+    from the third point on they are corrected to inverse quadratic interpolation.
     """
     target, x = math.sqrt(-level), math.sqrt(q)
     low, high, excess = x, math.inf, math.sqrt(-height) - target
-    slope = math.sqrt(0.5 / tails.eigenvalues[j, -1])  # of the normal part, far out
+    # Newton's divided differences of x by the excess. The first is that of a far normal tail.
+    slope, bend = math.sqrt(2.0 * tails.eigenvalues[j, -1]), 0.0
+    last_excess = excess
     for step in range(300):
-        moved = x - excess / slope
-        if step and abs(moved - x) <= 0.5 * _TOLERANCE * x:
+        correction = bend * excess * last_excess
+        moved = x - slope * excess + correction
+        is_inside = low <= moved <= high and moved < math.inf and slope > 0.0
+        # The normal part is smooth, so the correction bounds the error. The other has corners.
+        error = correction if is_normal and step > 1 else moved - x
+        if step and is_inside and abs(error) <= _TOLERANCE * x and abs(moved - x) <= _NEAR * x:
             return max(moved * moved, q)
-        # Secant steps that have not ended by now are creeping along one end of the bracket.
-        if not low < moved < high or (step > 12 and step % 2):
-            moved = 0.5 * (low + high) if high < math.inf else 2.0 * low + 1e-150
-        if high - low <= 0.5 * _TOLERANCE * low:
+        if high - low <= _TOLERANCE * low:
             break
+        # Steps that have not ended by the twelfth are creeping along one end of the bracket.
+        if not is_inside or (step > 12 and step % 2):
+            moved = 0.5 * (low + high) if high < math.inf else 2.0 * low + 1e-150
         new_excess = math.sqrt(-_log_part(tails, j, is_normal, moved * moved)) - target
+        if new_excess == 0.0:
+            return max(moved * moved, q)
         if new_excess < 0.0:
             low = moved
         else:
             high = moved
-        if new_excess < math.inf:
-            slope, x, excess = (new_excess - excess) / (moved - x), moved, new_excess
+        new_slope = (moved - x) / (new_excess - excess)
+        bend = (new_slope - slope) / (new_excess - last_excess) if step else 0.0
+        x, slope, excess, last_excess = moved, new_slope, new_excess, excess
     return max(low * low, q)
 
 
@@ -98,7 +110,9 @@ def _log_part(tails: RoughTails, j: int, is_normal: bool, q: float) -> float:
     if log_p <= _LEAST_AT_MEAN * stretch:
         return log_p
     # The cap keeps the function decreasing where the sum over features is no longer small.
-    return min(log_p, central_log_tail(eigenvalues, mean) * stretch)
+    if math.isnan(tails.at_mean[j]):
+        tails.at_mean[j] = central_log_tail(eigenvalues, mean)
+    return min(log_p, tails.at_mean[j] * stretch)
 
 
 @inner
