@@ -22,8 +22,10 @@ def _residuals_and_rounding(y: Floats, offset: Floats, design: Design) -> tuple[
     residuals = centered
     for _ in range(2):  # the second pass takes out the rounding of the first one's long sums
         residuals = residuals - (design.values @ residuals / len(y)) @ design.values
-    of_input = np.abs(y) + np.abs(offset)
-    of_fit = np.abs(centered - residuals) + np.mean(np.abs(centered))
+    of_input = np.abs(y) + np.abs(offset) + np.abs(centered)
+    # An error in the intercept moves all residuals alike, so only slopes can part a tie.
+    has_slopes = len(design.values) > 1
+    of_fit = np.abs(centered - residuals) + np.mean(np.abs(centered)) if has_slopes else 0.0
     return residuals, _EPSILON * (4 * of_input + 1024 * of_fit)
 
 

@@ -1,7 +1,10 @@
+import pytest
+
 import genetests as gt
 from tests.cli.conftest import GLOBAL, SKAT, assert_same_results
 
 
+@pytest.mark.filterwarnings("ignore:Using .* samples")
 def test_the_flag_is_the_option(run, mice, phenotypes, few_windows):
     result = run(f"{SKAT} --sets few.setid --method exact --rank-normalize")
     test = gt.SKAT(method="exact", rank_normalize=True)

@@ -52,7 +52,10 @@ def test_it_is_the_test_of_the_transformed_outcome(data, kind, kinship):
     test = kind(rank_normalize=True, null="asymptotic").fit(G, y, offset=offset, **arguments)
     truth = kind(null="asymptotic").fit(G, transformed, **arguments)
     pd.testing.assert_frame_equal(test.results_, truth.results_, rtol=1e-6)
-    assert test.variance_components_ == pytest.approx(truth.variance_components_, rel=1e-6)
+    if kinship is None:
+        assert test.variance_components_ is None
+    else:
+        assert test.variance_components_ == pytest.approx(truth.variance_components_, rel=1e-6)
     assert "rank" not in truth.report_
 
 
@@ -66,6 +69,12 @@ def test_residuals_equal_but_for_rounding_are_ties(n_per_group, level):
     y = level + 0.1 * steps + 0.7 * group**2 + offset
     found = scores(y, offset, group=pd.Categorical(group))
     np.testing.assert_allclose(found, blom(steps), atol=1e-12)
+
+
+def test_an_offset_parts_no_ties_without_covariates():
+    rng = np.random.default_rng(0)
+    steps, offset = rng.integers(4, size=5_000), rng.normal(size=5_000)
+    np.testing.assert_allclose(scores(0.1 * steps + offset, offset), blom(steps), atol=1e-12)
 
 
 @pytest.mark.parametrize("outlier", [0.0, 1e9])
@@ -112,10 +121,12 @@ def test_a_pickle_that_lacks_the_option_has_it_off():
 
 
 @pytest.mark.parametrize(("tool", "kind"), [("global_test", gt.GlobalTest), ("skat", gt.SKAT)])
-def test_the_scanpy_tools_take_and_record_it(data, tool, kind):
+def test_the_scanpy_tools_take_and_record_it(data, tool, kind, tmp_path):
     G, y, *_ = data
     adata = anndata.AnnData(0.9 * G, obs={"y": y})
     getattr(gt.tl, tool)(adata, "y", rank_normalize=True)
     entry, truth = adata.uns[tool], kind().fit(adata, blom(y)).results_
     assert entry["results"]["statistic"].item() == pytest.approx(truth["statistic"].item())
     assert entry["params"]["rank_normalize"] is True
+    adata.write_h5ad(tmp_path / "stored.h5ad")
+    assert anndata.read_h5ad(tmp_path / "stored.h5ad").uns[tool]["params"]["rank_normalize"]
