@@ -1,27 +1,48 @@
 """The outcomes are binary and independent, each with its fitted probability."""
 
+from functools import cached_property
+
 from genetests._statistics import ScoredSet
-from genetests.tails.constraints import Constraint
-from genetests.tails.discrete.binary import BernoulliConstraint, BinaryOutcomes
+from genetests._study import effective_carriers
+from genetests.tails.constraints import DiscreteConstraint
+from genetests.tails.discrete.independent import BernoulliConstraint, BinaryOutcomes
 from ._null import ResamplingNull
+
+# With even classes a score is symmetric, and its tail is lighter than the normal one but for
+# steps, however few the carriers. The normal null is unsafe with classes less even than 2 to 3.
+_EVEN_VARIANCE = 0.4 * 0.6
+_SLIGHT_SKEW = 0.03  # it moves a p-value of 2.5e-6 by 15%
 
 
 class Bernoulli(ResamplingNull):
     name = "bernoulli"
     serves_ratios = False
 
-    _outcomes: BinaryOutcomes | None = None  # made once, and shared by the sets of a scan
-
     def refusal(self) -> str | None:
         if self.facts.are_related or self.facts.residuals.are_binary:
             return super().refusal()
         return f"null='bernoulli' needs a binary outcome, not a {self.facts.family} one."
 
-    def of_set(self, scored: ScoredSet) -> Constraint:
-        model, statistic = scored.model, self.facts.statistic
-        if self._outcomes is None:
-            assert model.mean is not None
-            y = model.mean + model.residuals
-            self._outcomes = BinaryOutcomes(y, model.mean, model.design.values.T)
+    def is_due(self, scored: ScoredSet) -> bool:
+        """Whether the classes are uneven, and the carriers too few for the score to be normal.
+
+        The skewness of a sum of N outcomes is (1 − 2μ)/√(Nv), and (1 − 2μ)² = 1 − 4v.
+        """
+        if (variance := scored.model.binary_variance) >= _EVEN_VARIANCE:
+            return False
+        carriers = effective_carriers(self.facts.statistic.collapse(scored.columns.by_sample()))
+        return 1.0 - 4.0 * variance >= _SLIGHT_SKEW**2 * carriers * variance
+
+    def of_set(self, scored: ScoredSet, pools_early: bool = False) -> DiscreteConstraint:
+        statistic = self.facts.statistic
         z = statistic.collapse(scored.columns.by_sample())
-        return BernoulliConstraint(self._outcomes, z, statistic.rhos)
+        return BernoulliConstraint(self._outcomes, z, statistic.rhos, pools_early)
+
+    def roughly(self, scored: ScoredSet) -> DiscreteConstraint:
+        return self.of_set(scored, pools_early=True)
+
+    @cached_property
+    def _outcomes(self) -> BinaryOutcomes:
+        model = self.fit.model
+        assert model.mean is not None
+        return BinaryOutcomes(model.mean + model.residuals, model.mean, model.design.values.T)

@@ -16,7 +16,10 @@ class Concern(Enum):
     EXACT_FIT = "the set fits the outcome exactly, so the p-value is an upper bound"
     FEW_CARRIERS = "the studentized null is unsafe with so few carriers"
     FEW_CASES = "the asymptotic null is unsafe with so few cases or carriers: use method='mcmc-ce'"
-    SKEWED_SCORE = "few samples drive the score, so the asymptotic p-value is too small"
+    UNSAFE = "the {} null is unsafe for this outcome and set: use null='auto'"
+    NEEDS_SAMPLING = "the {} null is unsafe for this outcome and set: use method='mcmc-ce'"
+    NOT_EXCHANGEABLE = "the samples that drive the score vary more than others: use null='auto'"
+    IDLE_OPTION = "the sampler of this row's null does not take {}"
     UNTESTABLE = "{}"  # last, since it fits any text
 
 

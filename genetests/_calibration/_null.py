@@ -9,8 +9,9 @@ from genetests._statistics import Means, ScoredSet, Tail
 from genetests._study import GeneValues
 from genetests._utils import Ints
 from genetests.nulls import Residuals
-from genetests.tails.constraints import Constraint
+from genetests.tails.constraints import Constraint, DiscreteConstraint
 from ._doubts import Concern, Doubt
+from ._fit import FittedResiduals
 
 
 @dataclass(slots=True)
@@ -19,8 +20,11 @@ class Event:
 
     null: str
     screen: Tail
-    # Under a null other than the screen's. Such a row always goes on to the method.
+    # Under a null that the screen is not exact for. Such a row goes on to the method, ...
     resampled: Callable[[], Constraint] | None = None
+    # ... unless a few plain draws under this one show that it is far from significance.
+    rough: Callable[[], DiscreteConstraint] | None = None
+    exact_version: Callable[[], DiscreteConstraint] | None = None  # of an approximate screen
     doubts: tuple[Doubt, ...] = ()
     n_features: int = 1
 
@@ -43,6 +47,7 @@ class Facts:
 class Null:
     name: ClassVar[str]
     serves_ratios: ClassVar[bool] = True
+    fit: FittedResiduals  # of a set test, before its first row
 
     def __init__(self, facts: Facts) -> None:
         self.facts = facts
@@ -58,8 +63,8 @@ class NormalNull(Null, ABC):
     @abstractmethod
     def of_set(self, scored: ScoredSet) -> Event: ...
 
-    @abstractmethod
-    def of_ratio(self, means: Means) -> Event: ...
+    def of_ratio(self, means: Means) -> Event:
+        raise NotImplementedError("a null that `serves_ratios` has this")
 
 
 class ResamplingNull(Null, ABC):
@@ -71,7 +76,11 @@ class ResamplingNull(Null, ABC):
         return None
 
     @abstractmethod
-    def of_set(self, scored: ScoredSet) -> Constraint: ...
+    def of_set(self, scored: ScoredSet) -> DiscreteConstraint: ...
+
+    def roughly(self, scored: ScoredSet) -> DiscreteConstraint:
+        """For a screen, which may be quicker to build."""
+        return self.of_set(scored)
 
     def of_ratio(self, gene: GeneValues) -> Constraint:
         raise NotImplementedError("a null that `serves_ratios` has this")

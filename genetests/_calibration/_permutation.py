@@ -1,31 +1,48 @@
 """The residuals are exchangeable within strata (Freedman and Lane 1983)."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from genetests._statistics import ScoredSet
 from genetests._study import GeneValues
-from genetests._utils import require_memory
-from genetests.tails.constraints import Constraint
-from genetests.tails.discrete.permutation import permuted_norm, permuted_sum
+from genetests.tails.constraints import Constraint, DiscreteConstraint
+from genetests.tails.discrete.independent import Pools
+from genetests.tails.discrete.permutation import permuted_sum
 from ._null import ResamplingNull
+from ._redrawing import drawn_from_pools, permuted, pools_of
+
+# Among so many, a few carriers' residuals are all but independent, outliers aside.
+_MANY_SAMPLES = 10_000
+_LARGE_STRATUM = 1000
+_FEW_CARRIERS_OF_STRATA = 0.03  # a share; the variance is too large by as much
 
 
 class Permutation(ResamplingNull):
     name = "permutation"
 
-    def of_set(self, scored: ScoredSet) -> Constraint:
-        model, statistic = scored.model, self.facts.statistic
-        n, k = len(model.residuals), scored.columns.positions.size
-        work = f"Permuting {k:,} features in {n:,} samples"
-        require_memory(48.0 * n * k, work, "Use smaller sets, or another null.")
-        z = model.without_covariates(scored.columns.dense().T)
-        if statistic.is_sum_of_squares and statistic.rho:
-            # As a column of its own, the sum is taken class by class for a multinomial outcome.
-            return permuted_norm(statistic.terms(z.T).T, model.residuals, self.facts.strata)
-        z = statistic.collapse(z)
-        return permuted_norm(z, model.residuals, self.facts.strata, statistic.rhos)
+    def of_set(self, scored: ScoredSet) -> DiscreteConstraint:
+        columns, statistic, strata = scored.columns, self.facts.statistic, self.facts.strata
+        if columns.is_sparse and self._pools:
+            most = math.inf if strata is None else _FEW_CARRIERS_OF_STRATA * len(strata)
+            if 1 < columns.n_stored <= most:
+                return drawn_from_pools(scored, statistic, self._pools)
+        return permuted(scored, statistic, strata)
+
+    @cached_property
+    def _pools(self) -> Pools | None:
+        """None where all must be permuted: a small study, or one whose ties count."""
+        model, strata = self.fit.model, self.facts.strata
+        n = len(model.residuals)
+        strata = np.zeros(n, np.int64) if strata is None else np.unique_inverse(strata)[1]
+        if n < _MANY_SAMPLES or model.n_classes > 1 or np.bincount(strata).min() < _LARGE_STRATUM:
+            return None
+        if len(model.design.values) == 1:
+            rounded = np.round(model.residuals / model.residuals.std(), 9)
+            if np.unique_counts(rounded).counts.max() > 0.05 * n:
+                return None
+        return pools_of(model, strata)
 
     def of_ratio(self, gene: GeneValues) -> Constraint:
         """Permuting keeps the grand mean, so the ratio rises with the adjusted difference alone."""

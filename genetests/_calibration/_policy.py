@@ -1,7 +1,7 @@
 """Which null a row gets. It goes by facts, and never by the name of a family or a test.
 
-Every row is screened under a normal null. It goes on to a resampling null if the user names one,
-or if "auto" finds normal theory unsafe for it. Where nothing better can be had, it gets a doubt.
+Every row gets a p-value from normal theory. It goes on to a resampling null if the user names one,
+or if "auto" finds normal theory unsound for it. Where nothing better may be had, it gets a doubt.
 """
 
 import math
@@ -12,26 +12,32 @@ import numpy as np
 from genetests._statistics import Means, ScoredSet
 from genetests._study import GeneValues, rests_on_few_samples
 from genetests._utils import InputError, require_memory, warn
-from genetests.nulls import NullModel
-from ._asymptotic import Asymptotic, has_ample_carriers, is_driven_by_skew
+from genetests.nulls import DiagonalWhitener, NullModel
+from ._asymptotic import Asymptotic
 from ._bernoulli import Bernoulli
 from ._doubts import Concern
+from ._empirical import Empirical
+from ._fit import FittedResiduals
+from ._misfit import Misfit
 from ._null import Event, Facts, NormalNull, Null, ResamplingNull
 from ._permutation import Permutation
+from ._rotation import Rotation
+from ._soundness import Flaw, are_exchangeable, flaw_of
 from ._studentized import NO_OPTIMAL_RHO, Studentized
 
-_KINDS: list[type[Null]] = [Asymptotic, Studentized, Permutation, Bernoulli]
+_KINDS: list[type[Null]] = [Asymptotic, Studentized, Permutation, Bernoulli, Rotation, Empirical]
 _NULLS = {kind.name: kind for kind in _KINDS}
 NULLS = ("auto", *_NULLS)
 RATIO_NULLS = ("auto", *(name for name, null in _NULLS.items() if null.serves_ratios))
 
-# Unless the residuals are normal, the studentized null costs n³ for each set. Past this size
-# "auto" takes the asymptotic one, which it has come close to by then.
-_LARGEST_STUDENTIZED_GLM = 2000
-# With even classes a score is symmetric, and its tail is lighter than the normal one but for
-# steps, however few the carriers. The normal null is unsafe with classes less even than 2 to 3.
-_EVEN_VARIANCE = 0.4 * 0.6
-# Such rows are sampled below this asymptotic p-value. docs/validation.md shows what that misses.
+# Past these sizes the asymptotic null has come close to the rotation null, and "auto" takes it.
+_LARGEST_ROTATED = 2000
+_LARGEST_ROTATED_IF_DEPENDENT = 75
+# Goeman's approximation is held against the rotation null where the residuals have so few
+# dimensions, and doubted if its p-value is smaller by more than this factor.
+_FEW_DIMENSIONS = 30
+_LOG_TOLERATED_FACTOR = math.log(1.5)
+# Binary rows below this asymptotic p-value go to the method without a screen of their own.
 _LOOSE_SCREEN = 0.1
 
 
@@ -42,6 +48,7 @@ class Policy:
         self._facts, self._may_sample = facts, may_sample
         self._log_loose_screen = math.inf if screen >= 1 else math.log(max(screen, _LOOSE_SCREEN))
         self._asymptotic, self._studentized = Asymptotic(facts), Studentized(facts)
+        self._rotation, self._empirical = Rotation(facts), Empirical(facts)
         self._bernoulli = Bernoulli(facts)
         self._named = None if null == "auto" else _NULLS[null](facts)
         if facts.residuals.are_by_class and not facts.statistic.is_sum_of_squares:
@@ -57,18 +64,24 @@ class Policy:
 
     @property
     def estimates_variance(self) -> bool:
-        return isinstance(self._screen, Studentized)
+        return not isinstance(self._screen, Asymptotic)
 
     def review(self, model: NullModel) -> None:
         """Take in the fitted model of a set test, before its first row."""
         facts, size = self._facts, model.standardized.size
-        if self.estimates_variance and not facts.residuals.are_normal:
-            if self._named:
-                work = f"The studentized {facts.family} null, a matrix of {size:,} × {size:,},"
-                require_memory(4 * 8.0 * size**2, work, "Use null='asymptotic'.")
-            elif size > _LARGEST_STUDENTIZED_GLM:
-                self._screen = self._asymptotic
-        if facts.residuals.may_be_overdispersed and not (self.estimates_variance or self.permutes):
+        self._fit = FittedResiduals(model, facts.residuals, facts.strata)
+        for null in (self._rotation, self._empirical, self._named or self._bernoulli):
+            null.fit = self._fit
+        self._shapes = self._fit.shapes  # here, and not in each of the workers
+        if self._is_approximate(self._screen):
+            work = f"The studentized {facts.family} null, a matrix of {size:,} × {size:,},"
+            require_memory(4 * 8.0 * size**2, work, "Use null='asymptotic'.")
+        is_independent = facts.residuals.are_independent
+        largest = _LARGEST_ROTATED if is_independent else _LARGEST_ROTATED_IF_DEPENDENT
+        if self._screen is self._rotation and size > largest:
+            self._screen = self._asymptotic
+        is_trusting = isinstance(self._named, Asymptotic) or not (self._named or self._may_sample)
+        if facts.residuals.may_be_overdispersed and is_trusting and not self.estimates_variance:
             _warn_if_overdispersed(model)
 
     def ratio_event(self, means: Means, gene: GeneValues | None) -> Event:
@@ -80,17 +93,7 @@ class Policy:
         return event
 
     def set_event(self, scored: ScoredSet) -> Event:
-        is_approximate = not self._facts.residuals.are_normal and self.estimates_variance
-        is_fragile = is_approximate and rests_on_few_samples(scored.columns)
-        screen = self._asymptotic if is_fragile and not self._named else self._screen
-        event, null = screen.of_set(scored), self.resampling
-        if is_fragile and self._named:
-            event.doubt(Concern.FEW_CARRIERS)
-        if screen is self._asymptotic and not self._named:
-            null = self._remedy(scored, event)
-        if null:
-            event.null, event.resampled = null.name, partial(null.of_set, scored)
-        return event
+        return self._named_event(scored) if self._named else self._chosen_event(scored)
 
     def _usual_screen(self) -> NormalNull:
         facts = self._facts
@@ -99,27 +102,97 @@ class Policy:
         if facts.statistic.has_own_variance:  # studentizing then costs nothing
             return self._studentized
         # Studies of genotypes are large, and the asymptotic null is their standard.
-        if self._named or facts.are_genotypes or self._studentized.refusal():
-            return self._asymptotic
-        return self._studentized
+        null = self._studentized if facts.residuals.are_normal else self._rotation
+        return self._asymptotic if self._named or facts.are_genotypes or null.refusal() else null
 
-    def _remedy(self, scored: ScoredSet, event: Event) -> ResamplingNull | None:
-        """The null that "auto" takes for an unsafe asymptotic row. Lacking one, it adds a doubt."""
-        facts, log_p = self._facts, event.screen.log_p
-        if facts.residuals.are_normal:
-            return None
-        if self._bernoulli.refusal() or scored.model.binary_variance >= _EVEN_VARIANCE:
-            if is_driven_by_skew(scored, log_p):
-                event.doubt(Concern.SKEWED_SCORE)
-            return None
-        if log_p >= self._log_loose_screen:
-            return None
-        z = facts.statistic.collapse(scored.columns.by_sample())
-        if has_ample_carriers(z, scored.model.binary_variance):
-            return None
+    def _chosen_event(self, scored: ScoredSet) -> Event:
+        screen = self._screen
+        if screen is self._rotation and rests_on_few_samples(scored.columns):
+            screen = self._asymptotic
+        event, is_binary = screen.of_set(scored), not self._bernoulli.refusal()
+        is_near = event.screen.log_p < self._log_loose_screen
+        if is_binary and screen is self._asymptotic and is_near and self._bernoulli.is_due(scored):
+            return self._resampled(event, self._bernoulli, scored, is_screened=False)
+        flaw = self._flaw(scored, screen, event)
+        if flaw is Flaw.SCALE:
+            return self._rescaled(scored)
+        if flaw:
+            return self._resampled(event, self._bernoulli if is_binary else self._empirical, scored)
+        return self._made_exact(event)
+
+    def _named_event(self, scored: ScoredSet) -> Event:
+        event = self._screen.of_set(scored)
+        if null := self.resampling:
+            event.null, event.resampled = null.name, partial(null.of_set, scored)
+            if self.permutes and not self._is_exchangeable(scored, event):
+                event.doubt(Concern.NOT_EXCHANGEABLE)
+        elif self._is_approximate(self._screen) and rests_on_few_samples(scored.columns):
+            event.doubt(Concern.FEW_CARRIERS)
+        elif self._is_too_bold(scored, event) or self._flaw(scored, self._screen, event):
+            event.doubt(Concern.UNSAFE, event.null)
+        return self._made_exact(event)
+
+    def _resampled(
+        self, event: Event, null: ResamplingNull, scored: ScoredSet, is_screened: bool = True
+    ) -> Event:
         if not self._may_sample:
-            event.doubt(Concern.FEW_CASES)
-        return self._bernoulli if self._may_sample else None
+            is_few = null is self._bernoulli and event.null == self._asymptotic.name
+            event.doubt(*(Concern.FEW_CASES,) if is_few else (Concern.NEEDS_SAMPLING, event.null))
+            return event
+        event.null, event.resampled, event.doubts = null.name, partial(null.of_set, scored), ()
+        if is_screened:
+            event.rough = partial(null.roughly, scored)
+        return event
+
+    def _made_exact(self, event: Event) -> Event:
+        if event.exact_version and self._may_sample:
+            event.resampled = event.rough = event.exact_version
+        elif event.exact_version:
+            event.doubt(Concern.NEEDS_SAMPLING, f"integrated {event.null}")
+        return event
+
+    def _rescaled(self, scored: ScoredSet) -> Event:
+        """The empirical null's normal limit; or the model's, if that fits the residuals."""
+        if not self._shapes.is_mismatched:
+            return self._asymptotic.of_set(scored)
+        score = self._shapes.rescaled(scored.score(), scored.columns.by_sample())
+        return Event(self._empirical.name, self._facts.statistic.tail(score))
+
+    def _flaw(self, scored: ScoredSet, null: NormalNull, event: Event) -> Flaw | None:
+        if self._shapes.look_normal:
+            return None
+        misfit, has_own_scale = self._misfit(scored, null), not isinstance(null, Asymptotic)
+        if self._is_approximate(null):  # it allows for the model's own variances
+            misfit = misfit._replace(relative_mismatch=0.0)
+        columns, are_genotypes = scored.columns, self._facts.are_genotypes
+        return flaw_of(misfit, event.screen.z2, has_own_scale, columns, are_genotypes)
+
+    def _misfit(self, scored: ScoredSet, null: NormalNull) -> Misfit:
+        model, columns = scored.model, scored.columns
+        if columns.is_sparse:
+            z = columns.by_sample()
+        elif isinstance(null, Rotation):
+            z = null.score(scored).matrix.T
+        elif self._facts.residuals.are_normal and isinstance(model.whiten, DiagonalWhitener):
+            z = scored.score().matrix.T  # there already
+        else:
+            z = model.without_covariates(columns.dense().T)
+        return self._shapes.misfit(self._facts.statistic.collapse(z))
+
+    def _is_exchangeable(self, scored: ScoredSet, event: Event) -> bool:
+        if self._shapes.are_even:
+            return True
+        return are_exchangeable(self._misfit(scored, self._asymptotic), event.screen.z2)
+
+    def _is_approximate(self, null: NormalNull) -> bool:
+        return isinstance(null, Studentized) and not self._facts.residuals.are_normal
+
+    def _is_too_bold(self, scored: ScoredSet, event: Event) -> bool:
+        if not self._is_approximate(self._screen) or scored.model.df >= _FEW_DIMENSIONS:
+            return False
+        return (
+            event.screen.log_p < self._rotation.of_set(scored).screen.log_p - _LOG_TOLERATED_FACTOR
+        )
 
 
 def _warn_if_overdispersed(model: NullModel) -> None:

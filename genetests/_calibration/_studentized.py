@@ -36,24 +36,28 @@ class Studentized(NormalNull):
             # Σ(λᵢ − S)χ²₁ − S·χ²(n − p − k) ≥ 0, with S = ‖u‖²/e'e.
             eigenvalues = score.eigenvalues()
             statistic, scale = squared_norm / (model.dispersion * model.df), eigenvalues[-1]
-            weights, df = _shifted_spectrum(eigenvalues, statistic, model.df)
+            weights, df = shifted_spectrum(eigenvalues, statistic, model.df)
         else:
             statistic, weights, scale = _goeman_spectrum(score.matrix, squared_norm, model)
             df = np.ones(weights.size)
-
-        resolution = RESOLUTION * scale
-        if weights[0] >= -resolution:  # no outcome would give a smaller statistic
-            return Event(self.name, Tail.of_chi_squares(statistic, np.ones(1), np.ones(1), 0.0))
-        doubts = (Doubt(Concern.EXACT_FIT),) if weights[-1] < resolution else ()
-        weights[-1] = max(weights[-1], resolution)
-        return Event(self.name, Tail.of_chi_squares(statistic, weights, df, 0.0), doubts=doubts)
+        return ratio_event(self.name, statistic, weights, df, scale)
 
     def of_ratio(self, means: Means) -> Event:
         return Event(self.name, self.facts.statistic.tail(means))
 
 
+def ratio_event(null: str, statistic: float, weights: Floats, df: Floats, scale: float) -> Event:
+    """Σ weightsᵢ·χ²(dfᵢ) ≥ 0, for increasing weights whose rounding errors go by `scale`."""
+    resolution = RESOLUTION * scale
+    if weights[0] >= -resolution:  # no outcome would give a smaller statistic
+        return Event(null, Tail.of_chi_squares(statistic, np.ones(1), np.ones(1), 0.0))
+    doubts = (Doubt(Concern.EXACT_FIT),) if weights[-1] < resolution else ()
+    weights[-1] = max(weights[-1], resolution)
+    return Event(null, Tail.of_chi_squares(statistic, weights, df, 0.0), doubts=doubts)
+
+
 @jit
-def _shifted_spectrum(eigenvalues: Floats, shift: float, dimension: int) -> tuple[Floats, Floats]:
+def shifted_spectrum(eigenvalues: Floats, shift: float, dimension: int) -> tuple[Floats, Floats]:
     """λ − shift and its multiplicities, where λ is padded with zeros up to `dimension`."""
     rank = min(eigenvalues.size, dimension)
     size = rank + (rank < dimension)

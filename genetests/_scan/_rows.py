@@ -10,9 +10,11 @@ import numpy as np
 
 from genetests._calibration import Concern, Doubt, Event, status_of
 from genetests._utils import InputError, Rng, Untestable
+from genetests.tails import TailEstimate
 from genetests.tails.methods import Method
 
 _LN10 = math.log(10.0)
+_SMALLEST_ROUGH = 1e-3  # of the p-values that plain draws may settle
 _TOLERATED_ERRORS = 5.0  # standard errors between a sampled p-value and its screen
 _TOLERATED_GAP = 0.01  # besides those: a standard error near 0 is itself a rough estimate
 
@@ -54,8 +56,7 @@ class Measurement:
         log_p, rel_se, method = screen.log_p, 0.0, "exact"
         if event.resampled or log_p < self.log_threshold or math.isnan(log_p):
             try:
-                constraint = (event.resampled or screen.constraint)()
-                estimate = self.method._estimate(constraint, self._generator(name))
+                estimate = self._estimate(event, self._generator(name))
             except InputError as error:
                 return _failure(position, event.n_features, str(error))
             log_condition = 0.0 if event.resampled else screen.log_condition
@@ -83,6 +84,15 @@ class Measurement:
             log10_pvalue_screen=screen.log_p / _LN10,
             rho=screen.rho,
         )
+
+    def _estimate(self, event: Event, rng: Rng) -> TailEstimate:
+        if event.resampled and (idle := self.method._idle_options()):
+            event.doubt(Concern.IDLE_OPTION, idle)
+        if event.rough and self.method._allows_rough_estimates and self.log_threshold < 0.0:
+            smallest = max(math.exp(self.log_threshold), _SMALLEST_ROUGH)
+            if rough := event.rough()._screen(rng, smallest):
+                return rough
+        return self.method._estimate((event.resampled or event.screen.constraint)(), rng)
 
     def _generator(self, name: Hashable) -> Rng:
         """A stream that depends on the seed and the row's name alone."""

@@ -6,7 +6,7 @@ from ._kernels import KERNELS, Kernel
 from ._means import Means, adjusted_means, describe_ratios, mend_incomplete
 from ._quadratic import Quadratic
 from ._ratio import ALTERNATIVES, Ratio
-from ._score import EXPLAINED_BY_COVARIATES, RESOLUTION
+from ._score import EXPLAINED_BY_COVARIATES, RESOLUTION, Score
 from ._scorer import ScoredSet, Scorer
 from ._skat_o import SkatO
 from ._statistic import SetStatistic, Tail

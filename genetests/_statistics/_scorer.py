@@ -56,13 +56,19 @@ class ScoredSet:
             columns = Columns.from_rows(scorer.kernel.feature_map(columns.dense()))
         self.columns, self.model = columns, scorer.model
         self._scorer, self._adjusted = scorer, adjusted
-        self._scores: dict[bool, Score] = {}
+        self._scores: dict[bool | Scorer, Score] = {}
 
     def score(self, needs_factor: bool = False) -> Score:
         if needs_factor not in self._scores:
             score = self._scorer.score(self.columns, self._adjusted, needs_factor)
             self._scores[needs_factor] = score
         return self._scores[needs_factor]
+
+    def score_by(self, other: Scorer) -> Score:
+        """Under another model, and with its factor."""
+        if other not in self._scores:
+            self._scores[other] = other.score(self.columns, None, needs_factor=True)
+        return self._scores[other]
 
 
 @jit_vectorized

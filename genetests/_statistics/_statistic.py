@@ -7,6 +7,7 @@ from functools import partial
 from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
+from scipy import special
 
 from genetests._utils import BySample, Floats
 from genetests.tails.constraints import Constraint, QuadraticConstraint
@@ -24,6 +25,11 @@ class Tail(NamedTuple):
     constraint: Callable[[], Constraint]  # builds the event, which most rows never need
     log_condition: float = 0.0  # p is P(constraint) / exp(log_condition)
     rho: float = math.nan  # the best, for a statistic that tries several
+
+    @property
+    def z2(self) -> float:
+        """The χ²₁ value with this p-value."""
+        return float(special.ndtri_exp(self.log_p - math.log(2.0))) ** 2
 
     @classmethod
     def of_chi_squares(cls, statistic: float, weights: Floats, df: Floats, q: float) -> "Tail":

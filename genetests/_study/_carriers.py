@@ -1,8 +1,6 @@
 """How few samples carry a set: what the choice of a null needs to know of it."""
 
-import numpy as np
-
-from genetests._utils import BySample, Floats, jit
+from genetests._utils import BySample, Floats, Ints, inner, jit
 from ._features import Columns
 
 _TIED_SHARE = 0.75
@@ -14,9 +12,9 @@ def rests_on_few_samples(columns: Columns) -> bool:
     The studentized ratio is then taken over the carriers alone, and nears its maximum whenever
     they share an outcome: a common accident that normal errors would all but rule out.
     """
-    variances = (columns.features.sd[columns.positions] * columns.weights) ** 2
-    is_tied = _majority_shares(columns.dense()) >= _TIED_SHARE
-    return bool(variances[is_tied].sum() > 0.5 * variances.sum())
+    features = columns.features
+    stored = features.data, features.indptr, features.n_samples, features.sd
+    return _tied_share(*stored, columns.positions, columns.weights) > 0.5
 
 
 def effective_carriers(z: BySample) -> float:
@@ -28,16 +26,26 @@ def effective_carriers(z: BySample) -> float:
 
 
 @jit
-def _majority_shares(rows: Floats) -> Floats:
-    """The share of each row's commonest value, wherever that is over a half (Boyer–Moore)."""
-    shares = np.zeros(rows.shape[0])
-    for j in range(rows.shape[0]):
-        candidate, lead = 0.0, 0
-        for value in rows[j]:
-            if lead == 0:
-                candidate = value
-            lead += 1 if value == candidate else -1
-        for value in rows[j]:
-            shares[j] += value == candidate
-        shares[j] /= rows.shape[1]
-    return shares
+def _tied_share(
+    data: Floats, indptr: Ints, n: int, sd: Floats, positions: Ints, weights: Floats
+) -> float:
+    tied, total = 0.0, 1e-300
+    for j in range(positions.size):
+        variance = (sd[positions[j]] * weights[j]) ** 2
+        total += variance
+        tied += variance * _is_tied(data[indptr[positions[j]] : indptr[positions[j] + 1]], n)
+    return tied / total
+
+
+@inner
+def _is_tied(values: Floats, n: int) -> bool:
+    """Of n values, of which those that are not stored are 0. By Boyer and Moore's vote."""
+    candidate, lead = 0.0, n - values.size
+    for value in values:
+        if lead == 0:
+            candidate = value
+        lead += 1 if value == candidate else -1
+    count = (n - values.size) * (candidate == 0.0)
+    for value in values if lead >= (2.0 * _TIED_SHARE - 1.0) * n else values[:0]:
+        count += value == candidate
+    return count >= _TIED_SHARE * n

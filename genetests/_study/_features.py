@@ -58,11 +58,15 @@ class Columns:
     @property
     def is_sparse(self) -> bool:
         """Whether to visit the carriers: it beats BLAS, or a dense copy would be too large."""
-        indptr, n_samples = self.features.indptr, self.features.n_samples
+        n_samples = self.features.n_samples
         if self.features.indices is None or len(self.positions) > n_samples:
             return False
         cells = n_samples * len(self.positions)
-        return _n_stored(indptr, self.positions) <= 0.1 * cells or cells > _MOST_DENSE_CELLS
+        return self.n_stored <= 0.1 * cells or cells > _MOST_DENSE_CELLS
+
+    @property
+    def n_stored(self) -> int:
+        return _n_stored(self.features.indptr, self.positions)
 
     def dense(self) -> Floats:
         """Features × samples."""

@@ -112,6 +112,7 @@ def _text_file(prefix: str, of: str) -> list[Option]:
 
 _GENOTYPES = "genotypes (.bed, .pgen, VCF, BCF, BGEN)"
 _NULLS = "auto, asymptotic, studentized, permutation"
+_SET_NULLS = "bernoulli, rotation, empirical"
 _PHENO_HELP = (
     "a table with a row for each sample; repeat it for several. Columns that it lacks are looked "
     "for in the data's own (.obs, .fam, .psam)"
@@ -168,7 +169,7 @@ _TEST = [
     _value("degree", "N", "of the polynomial kernel (default: 2)", _SET_TESTS),
     _value("gamma", "X", "scale of the polynomial or Gaussian kernel", _SET_TESTS),
     _switch("standardize", "divide each feature by its SD", _SET_TESTS),
-    _value("null", "NAME", f"{{{_NULLS}, bernoulli}} (default: auto)", _SET_TESTS),
+    _value("null", "NAME", f"{{{_NULLS}, {_SET_NULLS}}} (default: auto)", _SET_TESTS),
     _value("null", "NAME", f"{{{_NULLS}}} (default: auto)", ("ratio",)),
     _value("correction", "NAME", "{fdr_bh, fdr_by, bonferroni, holm} (default: fdr_bh)"),
 ]

@@ -72,7 +72,13 @@ class BaseTest(BaseEstimator):
             raise InputError(f"progress={self.progress!r} must be 'auto', True or False.")
 
     def _policy(self, facts: Facts) -> Policy:
-        return Policy(self.null, facts, self.screen, may_sample=self.method != "exact")
+        policy = Policy(self.null, facts, self.screen, may_sample=self.method != "exact")
+        if policy.resampling and (idle := resolve_method(self.method)._idle_options()):
+            raise InputError(
+                f"null={self.null!r} has a sampler of its own, which does not take {idle}. Use "
+                "CrossEntropy(rtol=...) for a precision, or BruteForce(n) for a number of draws."
+            )
+        return policy
 
     def _open_checkpoint(
         self, checkpoint: Any, matrix: Matrix, study: Study, **inputs: Any

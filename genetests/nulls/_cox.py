@@ -94,8 +94,11 @@ class CoxFamily(Family):
         whiten, standardized, residuals = _factorize(time, event, predictor, strata)
         _warn_of_heavy_ties(time, event, whiten)
         basis, standardized = project_out(whiten(covariates), standardized)
-        hazards = np.maximum(event - residuals, 0.0)  # cumulative; E[r²] is their expectation
-        return NullModel(design, whiten, residuals, standardized, basis, hazards, predictor)
+        variances = np.zeros(len(time))
+        for each in whiten.strata:  # the diagonal of `covariance`
+            own = each.risk * (each.hazard - each.risk * each.squared_hazard)
+            variances[each.order] = np.maximum(own, 0.0)
+        return NullModel(design, whiten, residuals, standardized, basis, variances, predictor)
 
 
 def _events(column: pd.Series) -> Floats:

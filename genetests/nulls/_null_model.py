@@ -101,6 +101,17 @@ class NullModel:
         assert self.mean is not None
         return float(np.mean(self.mean * (1.0 - self.mean)))
 
+    @cached_property
+    def weights(self) -> Floats:
+        """V, by which covariates are projected out; 1 if samples have no weights of their own."""
+        is_weighted = isinstance(self.whiten, DiagonalWhitener)
+        return self.variances if is_weighted else np.ones(len(self.residuals))
+
+    def as_linear(self) -> "NullModel":
+        """The linear model that has these residuals, or those of the first class."""
+        residuals = self.residuals.reshape(len(self.residuals), -1)[:, 0]
+        return NullModel.of_glm(self.design, 0.0 * residuals, residuals, np.ones(len(residuals)))
+
     def without_covariates(self, z: Floats) -> Floats:
         """Z̃, from samples × features."""
         z = z - z[0]  # exact, so that a large offset costs no digits
@@ -109,8 +120,8 @@ class NullModel:
 
     @cached_property
     def _regression(self) -> Floats:
-        """(X'VX)⁻¹X'V, with V = I for the models that have no weight for each sample."""
-        root = self.whiten.root_weights if isinstance(self.whiten, DiagonalWhitener) else 1.0
+        """(X'VX)⁻¹X'V."""
+        root = np.sqrt(self.weights)
         return np.linalg.pinv((self.design.values * root).T) * root
 
 

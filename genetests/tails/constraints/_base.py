@@ -24,7 +24,11 @@ class Constraint(ABC):
 
 
 class DiscreteConstraint(Constraint):
-    """An event on permutations or binary outcomes, which brings its own moves and proposals."""
+    """An event on outcomes that are drawn again, which brings its own moves and proposals."""
+
+    @abstractmethod
+    def _screen(self, rng: Rng, smallest: float) -> TailEstimate | None:
+        """A quick, rough estimate; or None if the probability seems to be below `smallest`."""
 
     @abstractmethod
     def _sample(self, rng: Rng, rtol: float | None) -> TailEstimate:

@@ -12,7 +12,7 @@ from genetests.tails.constraints import DiscreteConstraint
 from .._estimate import TailEstimate, make_estimate
 from ._chains import Chains, Problem
 from ._event import ScoreEvent
-from ._mixture import cross_entropy
+from ._mixture import TOLERATED, cross_entropy
 from ._splitting import split
 
 # Work is counted in additions to the score, of which one core does some 10⁹ a second.
@@ -22,6 +22,8 @@ _PATIENCE = 1e10
 
 _TAIL_RTOL = 0.1
 _BEST_RTOL = 0.01
+_SCREEN_HITS = 50
+_SCREEN_WORK = 1.5e5
 _PILOT_HITS = 8
 _PILOT_DRAWS = 3000
 _RECORDS = 16
@@ -35,8 +37,13 @@ class ScoreConstraint(DiscreteConstraint):
     _event: ScoreEvent
 
     @property
-    @abstractmethod
-    def _enumeration_work(self) -> float: ...
+    def _enumeration_work(self) -> float:
+        return math.inf
+
+    @property
+    def _tail_work(self) -> float:
+        """Of rare-event sampling, where it is so high that plain draws should go deeper."""
+        return 0.0
 
     @property
     @abstractmethod
@@ -47,15 +54,16 @@ class ScoreConstraint(DiscreteConstraint):
     def _log_floor(self) -> float:
         """The log probability of the observed outcomes, if they are in the event."""
 
-    @abstractmethod
     def _enumerate(self) -> float:
         """The log probability of the event."""
+        raise NotImplementedError("a constraint with a finite `_enumeration_work` has this")
 
     @abstractmethod
     def _draw_scores(self, count: int, rng: Rng) -> Floats: ...
 
     @abstractmethod
-    def _tail_problem(self) -> Problem: ...
+    def _sample_tail(self, rng: Rng, rtol: float) -> TailEstimate:
+        """Where plain draws would take too long."""
 
     def _exact_log_probability(self) -> float | None:
         return self._enumerated_within(_PATIENCE)
@@ -63,16 +71,33 @@ class ScoreConstraint(DiscreteConstraint):
     def _count_hits(self, n: int, rng: Rng) -> int:
         return self._draw_until(n, n, rng)[0] if self._event.pieces.size else n
 
+    def _screen(self, rng: Rng, smallest: float) -> TailEstimate | None:
+        if (log_p := self._enumerated_within(_CHEAP)) is not None:
+            return make_estimate(log_p, 0.0, "exact")
+        # A first batch of fixed size gives a large p-value more hits than it needs, at no cost.
+        draws = round(min(max(_SCREEN_WORK / self._draw_work, _SMALLEST_BATCH), _PILOT_DRAWS))
+        hits = self._draw_until(draws, draws, rng)[0]
+        if hits >= _SCREEN_HITS:
+            estimate = _haldane(hits + 1, draws + 1) if hits / draws >= smallest else None
+        else:
+            most = math.ceil(_SCREEN_HITS / smallest)
+            hits, draws = self._draw_until(_SCREEN_HITS, most, rng, before=(hits, draws))
+            estimate = _haldane(hits, draws) if hits == _SCREEN_HITS else None
+        return estimate and self._at_least_floor(estimate)
+
     def _sample(self, rng: Rng, rtol: float | None) -> TailEstimate:
         log_p = self._enumerated_within(_CHEAP)
         if log_p is None:
             # The pilot only chooses the method: using its draws again would bias the estimate.
-            hits, draws = self._draw_until(_PILOT_HITS, _PILOT_DRAWS, rng)
+            affordable = self._tail_work / self._draw_work * _PILOT_HITS * _TAIL_RTOL**2
+            hits, draws = self._draw_until(_PILOT_HITS, max(_PILOT_DRAWS, int(affordable)), rng)
             if hits == _PILOT_HITS:
                 return self._at_least_floor(self._sample_plainly(hits / draws, rng, rtol))
             log_p = self._enumerated_within(_LIKE_SAMPLING)
         if log_p is None:
-            return self._at_least_floor(self._sample_tail(rng, rtol or _TAIL_RTOL))
+            return self._at_least_floor(
+                self._sample_tail(rng, rtol / TOLERATED if rtol else _TAIL_RTOL)
+            )
         return make_estimate(log_p, 0.0, "exact")
 
     def _enumerated_within(self, work: float) -> float | None:
@@ -80,9 +105,11 @@ class ScoreConstraint(DiscreteConstraint):
             return 0.0
         return min(self._enumerate(), 0.0) if self._enumeration_work <= work else None
 
-    def _draw_until(self, hits: int, draws: int, rng: Rng) -> tuple[int, int]:
+    def _draw_until(
+        self, hits: int, draws: int, rng: Rng, before: tuple[int, int] = (0, 0)
+    ) -> tuple[int, int]:
         """Draw from the null until either count is reached, and return both."""
-        found = used = 0
+        found, used = before
         largest = max(1, _BATCH_VALUES // self._event.linear.size)
         while found < hits and used < draws:
             expected = (hits - found) * (used + 1) // (found + 1)
@@ -93,26 +120,29 @@ class ScoreConstraint(DiscreteConstraint):
             found, used = found + inside.size, used + count
         return found, used
 
-    def _sample_tail(self, rng: Rng, rtol: float) -> TailEstimate:
-        problem = self._tail_problem()
-        chains = Chains(problem, rng)
-        trace = chains.run(_RECORDS)
-        return cross_entropy(problem, chains, trace, rtol, rng) or split(problem, trace, rtol, rng)
-
     def _sample_plainly(self, guess: float, rng: Rng, rtol: float | None) -> TailEstimate:
-        """Stop at a fixed number of hits; (hits − 1)/(draws − 1) is then unbiased (Haldane)."""
         if rtol is None:
             affordable = max(_CHEAP / self._draw_work * guess, 1.0)
             rtol = min(max(affordable**-0.5, _BEST_RTOL), _TAIL_RTOL)
-        hits, draws = self._draw_until(math.ceil(rtol**-2) + 2, 2**62, rng)
-        p = (hits - 1) / (draws - 1)
-        rel_se = math.sqrt(max(1.0 - p, 1.0 / draws) / (hits - 2))
-        counts: dict[str, Any] = {"n_importance": draws, "hit_rate": hits / draws}
-        return make_estimate(math.log(p), rel_se, "brute-force", **counts)
+        return _haldane(*self._draw_until(math.ceil(rtol**-2) + 2, 2**62, rng))
 
     def _at_least_floor(self, estimate: TailEstimate) -> TailEstimate:
         floor = self._log_floor / math.log(10)
         return replace(estimate, log10_pvalue=max(estimate.log10_pvalue, floor))
+
+
+def sample_by_chains(problem: Problem, rng: Rng, rtol: float) -> TailEstimate:
+    chains = Chains(problem, rng)
+    trace = chains.run(_RECORDS)
+    return cross_entropy(problem, chains, trace, rtol, rng) or split(problem, trace, rtol, rng)
+
+
+def _haldane(hits: int, draws: int) -> TailEstimate:
+    """Where drawing stopped at a fixed number of hits, (hits − 1)/(draws − 1) is unbiased."""
+    p = (hits - 1) / (draws - 1)
+    rel_se = math.sqrt(max(1.0 - p, 1.0 / draws) / (hits - 2))
+    counts: dict[str, Any] = {"n_importance": draws, "hit_rate": hits / draws}
+    return make_estimate(math.log(p), rel_se, "brute-force", **counts)
 
 
 @inner

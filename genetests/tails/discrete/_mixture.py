@@ -26,7 +26,7 @@ _SLIGHT = 1e-4  # a part of p, below which a tilt gets less than an equal share 
 _GOOD_CV2 = 150.0
 _LARGEST_CV2 = 500.0  # beyond it, splitting is cheaper and its error is better known
 _HOPELESS = 300.0  # a median weight, over p
-_TOLERATED = 1.6  # times rtol; redrawing at less would drop the runs with large weights
+TOLERATED = 1.6  # times rtol; redrawing at less would drop the runs with large weights
 _ATTEMPTS = 3
 _JUDGES = 24
 _SCOUTS = 12
@@ -120,7 +120,7 @@ def _final_estimate(
     for _ in range(2):
         draws = math.ceil(max(_FEWEST_DRAWS, 1.5 * cv2 / rtol**2))
         run = _estimate(problem, verdict.mixture, draws, rng)
-        if run.rel_se <= _TOLERATED * rtol:
+        if run.rel_se <= TOLERATED * rtol:
             counts: dict[str, Any] = {"n_mcmc": n_mcmc, "n_modes": len(verdict.mixture.tilts)}
             counts |= {"n_importance": draws, "hit_rate": run.hit_rate}
             ess = draws / (1.0 + draws * run.rel_se**2)

@@ -1,4 +1,4 @@
-"""What the Markov chains on permutations and on binary outcomes have in common.
+"""What the Markov chains on permutations and on independent outcomes have in common.
 
 A chain at temperature 1/θ is stationary for null × exp(−θ·shortfall), where the shortfall is 0
 in the event and positive outside. At θ = `COLD` it climbs to the event and then stays inside.
@@ -49,7 +49,10 @@ class Tilt(Protocol):
     log_normalizer: float
 
     def draw(self, count: int, rng: Rng) -> tuple[Floats, Floats, Bools]:
-        """Each draw's statistics, its exact log(null/proposal), and whether it is known."""
+        """Each draw's statistics, its exact log(null/proposal), and whether it is left out.
+
+        It is if it is void, or in the part of the event that is known exactly.
+        """
 
     def log_excess(self, statistics: Floats) -> Floats | float:
         """Roughly, log(proposal / its exponential form) at a chain's states."""
@@ -138,6 +141,12 @@ def shortfall(pieces: Floats, own: int, straight: bool, square: float, heights: 
 @inner
 def new_stream(rng: Rng) -> np.uint64:
     return np.uint64(rng.random() * 2.0**53)
+
+
+@inner
+def skipped(stream: np.uint64, steps: int) -> np.uint64:
+    """The stream after so many calls of `uniforms`."""
+    return stream + np.uint64(steps) * np.uint64(0x9E3779B97F4A7C15)
 
 
 @inner

@@ -2,15 +2,21 @@
 
 import math
 from abc import ABC, abstractmethod
+from dataclasses import fields
 from typing import Any, ClassVar, NamedTuple
 
-from genetests._utils import Rng
+from genetests._utils import Rng, check_fraction
 from genetests.tails.constraints import Constraint, DiscreteConstraint, VectorConstraint
 from .._domain import Domain, NoProposalError, Proposal
 from .._estimate import TailEstimate, make_estimate
 from ._importance import ImportanceSample, PartSample
 
-DEFAULT_RTOL = 0.01
+
+class _Unchosen(float):
+    """A default that can be told from the same number given by the user."""
+
+
+DEFAULT_RTOL: float = _Unchosen(0.01)
 PROPOSALS = ("auto", "gaussian")
 
 
@@ -22,6 +28,15 @@ class Method(ABC):
     @abstractmethod
     def _estimate(self, constraint: Constraint, rng: Rng) -> TailEstimate:
         """The estimate. It never warns: a doubt is in `converged` and the diagnostics."""
+
+    @property
+    def _allows_rough_estimates(self) -> bool:
+        """Whether the user has left the precision open."""
+        return False
+
+    def _idle_options(self) -> str:
+        """Those that the user has set, and that do not apply to a `DiscreteConstraint`."""
+        return ""
 
 
 class Fit(NamedTuple):
@@ -44,8 +59,21 @@ class TwoStepMethod(Method):
     @abstractmethod
     def _fit(self, domain: Domain, rng: Rng) -> Fit: ...
 
+    @property
+    def _allows_rough_estimates(self) -> bool:
+        return isinstance(self.rtol, _Unchosen)
+
+    def _idle_options(self) -> str:
+        options = fields(self)  # type: ignore[arg-type]
+        changed = [each.name for each in options if getattr(self, each.name) != each.default]
+        return " or ".join(f"{name}=" for name in changed if name != "rtol")
+
+    def _check_rtol(self) -> None:
+        if not self._allows_rough_estimates:
+            object.__setattr__(self, "rtol", check_fraction("rtol", self.rtol))
+
     def _estimate(self, constraint: Constraint, rng: Rng) -> TailEstimate:
-        chosen_rtol = None if self.rtol == DEFAULT_RTOL else self.rtol
+        chosen_rtol = None if self._allows_rough_estimates else self.rtol
         if isinstance(constraint, DiscreteConstraint):
             return constraint._sample(rng, chosen_rtol)
         assert isinstance(constraint, VectorConstraint)

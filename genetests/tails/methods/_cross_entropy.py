@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from genetests._utils import Rng, check_choice, check_count, check_fraction, require_memory
+from genetests._utils import Rng, check_choice, check_count, require_memory
 from genetests.tails.proposals import FittedNormal, PlainProposal
 from genetests.tails.samplers import SAMPLERS
 from .._domain import Domain, NoProposalError
@@ -31,8 +31,8 @@ class CrossEntropy(TwoStepMethod):
     n_importance
         Draws from the proposal. By default, as many as it takes to reach `rtol`.
     rtol
-        The relative standard error to reach. With `n_importance` given, it is checked only if
-        changed from its default.
+        The relative standard error to reach. If it is left out, it is not checked beside
+        `n_importance`, and the nulls that resample settle for about 10%. They take no other option.
 
     References
     ----------
@@ -57,7 +57,7 @@ class CrossEntropy(TwoStepMethod):
     def __post_init__(self) -> None:
         check_choice("sampler", self.sampler, ("auto", *SAMPLERS))
         check_choice("proposal", self.proposal, PROPOSALS)
-        object.__setattr__(self, "rtol", check_fraction("rtol", self.rtol))
+        self._check_rtol()
         for name in ("n_mcmc", "n_importance"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, check_count(name, getattr(self, name), least=2))

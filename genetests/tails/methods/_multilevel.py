@@ -54,10 +54,13 @@ class MultilevelCrossEntropy(TwoStepMethod):
 
     _name = "multilevel-ce"
 
+    def _idle_options(self) -> str:
+        return super()._idle_options() or "the multilevel method"
+
     def __post_init__(self) -> None:
         check_choice("proposal", self.proposal, PROPOSALS)
-        for name in ("rho", "rtol"):
-            object.__setattr__(self, name, check_fraction(name, getattr(self, name)))
+        object.__setattr__(self, "rho", check_fraction("rho", self.rho))
+        self._check_rtol()
         object.__setattr__(self, "n_per_level", check_count("n_per_level", self.n_per_level, 10))
         if self.n_importance is not None:
             count = check_count("n_importance", self.n_importance, least=2)

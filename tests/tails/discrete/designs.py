@@ -6,7 +6,7 @@ Each returns a constraint and the natural logarithm of its probability.
 import numpy as np
 from scipy import sparse, special, stats
 
-from genetests.tails.discrete.binary import BernoulliConstraint, BinaryOutcomes
+from genetests.tails.discrete.independent import BernoulliConstraint, BinaryOutcomes
 from genetests.tails.discrete.permutation import permuted_norm, permuted_sum
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse, special, stats
 
-from genetests.tails.discrete.binary import BernoulliConstraint, BinaryOutcomes
+from genetests.tails.discrete.independent import BernoulliConstraint, BinaryOutcomes
 from tests.tails.discrete import designs
 from tests.tails.discrete.checks import assert_near, by_splitting
 

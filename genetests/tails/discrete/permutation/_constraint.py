@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
 from genetests._utils import Floats, Ints, Rng
-from .._base import ScoreConstraint
+from ..._estimate import TailEstimate
+from .._base import ScoreConstraint, sample_by_chains
 from .._chains import Problem
 from .._cumulants import likely_directions, observed_event
 from .._event import ScoreEvent, outside_event
@@ -77,6 +78,9 @@ class PermutationConstraint(ScoreConstraint):
 
     def _draw_scores(self, count: int, rng: Rng) -> Floats:
         return shuffle(self._design, count, False, rng).scores
+
+    def _sample_tail(self, rng: Rng, rtol: float) -> TailEstimate:
+        return sample_by_chains(self._tail_problem(), rng, rtol)
 
     def _tail_problem(self) -> Problem:
         design, event = self._design, self._event

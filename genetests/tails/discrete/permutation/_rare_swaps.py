@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from genetests._utils import Bools, Floats, Rng
-from genetests.tails.discrete.binary import Proposals, Units, rare_features
+from genetests.tails.discrete.independent import Proposals, Units, Ways, rare_features
 from .._event import ScoreEvent
 from .._walk import Particles, Tilt
 from ._design import PermutationDesign
@@ -25,7 +25,7 @@ class _Carriers(Units):
     n_cases: int
 
     def log_weights(self, n_cases: Floats) -> Floats:
-        everyone = self._log_binomial(self.n_others + self.chances.size, np.array(self.n_cases))
+        everyone = self._log_binomial(self.n_others + len(self.rows), np.array(self.n_cases))
         return self._log_binomial(self.n_others, self.n_cases - n_cases) - everyone
 
     def _log_binomial(self, n: int, x: Floats) -> Floats:
@@ -47,8 +47,8 @@ class RareSwaps(Swaps):
         n, cases, carriers = design.starts[-1], design.labels.active[0], design.rows.active[0]
         rows = design.labels.values[0] * design.rows.values[design.rows.group[:carriers]]
         rows[np.abs(rows) < 1e-11 * np.abs(rows).max()] = 0.0  # left by centering
-        chances, features = np.full(carriers, cases / n), rare_features(rows, n)
-        units = _Carriers(rows, chances, rows[:0], features, design.offset, n - carriers, cases)
+        ways, features = Ways.of_two_points(np.full(carriers, cases / n)), rare_features(rows, n)
+        units = _Carriers(rows, ways, rows[:0], features, design.offset, n - carriers, cases)
         self._proposals = Proposals(units, event)
 
     def is_known(self, particles: Particles) -> Bools:

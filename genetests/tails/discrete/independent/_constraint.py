@@ -1,6 +1,7 @@
-"""Events under independent binary outcomes with fitted means."""
+"""Events under outcomes that are drawn unit by unit."""
 
 import math
+from abc import abstractmethod
 from functools import cached_property
 
 import numpy as np
@@ -8,33 +9,84 @@ from numpy.typing import ArrayLike
 from scipy.special import gammaln, xlog1py, xlogy
 
 from genetests._utils import BySample, Floats, Rng, jit
-from .._base import ScoreConstraint, add_logarithm
+from ..._estimate import TailEstimate
+from .._base import ScoreConstraint, add_logarithm, sample_by_chains
 from .._chains import Problem
-from .._cumulants import likely_directions, observed_event
+from .._cumulants import Cumulants, likely_directions, observed_event
 from .._event import ScoreEvent, contains
+from ._binary import BinaryOutcomes, BinaryScore, Groups
+from ._empirical import EmpiricalScore
 from ._flips import Flips
-from ._outcomes import BinaryOutcomes, BinaryScore, Groups
+from ._pools import Pools
+from ._units import Units
 
 _MOST_GROUPS = 30  # more have too many outcomes to enumerate
 
 
-class BernoulliConstraint(ScoreConstraint):
-    """With u = Z̃'(y − μ), (1 − ρ)‖u‖² + ρ(Σu)² is at least as observed; for several ρ, SKAT-O.
+class _UnitsConstraint(ScoreConstraint):
+    """With u = Z̃'r, (1 − ρ)‖u‖² + ρ(Σu)² is at least as observed; for several ρ, SKAT-O.
 
-    `z` holds the columns before the covariates are projected out. The cost follows its rows that
-    are not zero.
+    Each kind is given the columns Z before the covariates are projected out. The cost follows its
+    rows that are not zero.
     """
 
-    def __init__(self, outcomes: BinaryOutcomes, z: BySample, rho: ArrayLike = 0.0) -> None:
+    def __init__(self, cumulants: Cumulants, u: Floats, rho: ArrayLike, linear: Floats) -> None:
+        self._cumulants, self._observed = cumulants, u
+        self._event = observed_event(cumulants, u, np.array(rho, float, ndmin=1), linear)
+
+    @abstractmethod
+    def _tail_units(self) -> Units: ...
+
+    def _sample_tail(self, rng: Rng, rtol: float) -> TailEstimate:
+        seeds = likely_directions(self._cumulants, self._event)
+        walk = Flips(self._tail_units(), self._event)
+        problem = Problem(walk, self._event, self._observed, seeds, -math.inf)
+        return sample_by_chains(problem, rng, rtol)
+
+
+class EmpiricalConstraint(_UnitsConstraint):
+    """The carriers' residuals are drawn from those of like samples."""
+
+    def __init__(
+        self, pools: Pools, z: BySample, rho: ArrayLike = 0.0, variances: Floats | None = None
+    ) -> None:
+        """`variances` are those of u under a model in which residuals are not independent."""
+        self._score = score = EmpiricalScore(pools, z, variances)
+        super().__init__(score.cumulants, score.observed, rho, np.ones(score.observed.size))
+
+    @property
+    def _draw_work(self) -> float:
+        return self._score.draw_work
+
+    @property
+    def _tail_work(self) -> float:
+        return 7e5 * self._draw_work
+
+    @property
+    def _log_floor(self) -> float:
+        return self._score.log_observed
+
+    def _draw_scores(self, count: int, rng: Rng) -> Floats:
+        return self._score.draw(count, rng)
+
+    def _tail_units(self) -> Units:
+        return self._score.units()
+
+
+class BernoulliConstraint(_UnitsConstraint):
+    """Each residual is 1 − μ or −μ."""
+
+    def __init__(
+        self, outcomes: BinaryOutcomes, z: BySample, rho: ArrayLike = 0.0, pools_early: bool = False
+    ) -> None:
         linear = np.ones(z.shape[1])
         if z.shape[1] > z.shape[0]:
             z = z if isinstance(z, np.ndarray) else z.toarray()
             rotation = np.linalg.qr(z.T)[0]
             z, linear = z @ rotation, linear @ rotation
         self._score = BinaryScore.of(outcomes, z)
-        self._units = self._score.units()
-        rhos = np.array(rho, float, ndmin=1)
-        self._event = observed_event(self._units.cumulants, self._score.observed, rhos, linear)
+        self._units, cumulants = self._score.units(pools_early)
+        super().__init__(cumulants, self._score.observed, rho, linear)
 
     @cached_property
     def _groups(self) -> Groups | None:
@@ -67,10 +119,8 @@ class BernoulliConstraint(ScoreConstraint):
     def _draw_scores(self, count: int, rng: Rng) -> Floats:
         return self._units.draw(np.empty((count, 0), np.int32), 0, rng)[0]
 
-    def _tail_problem(self) -> Problem:
-        seeds = likely_directions(self._units.cumulants, self._event)
-        walk = Flips(self._units, self._event)
-        return Problem(walk, self._event, self._score.observed, seeds, -math.inf)
+    def _tail_units(self) -> Units:
+        return self._units
 
 
 @jit

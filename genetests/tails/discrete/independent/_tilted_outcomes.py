@@ -1,7 +1,7 @@
-"""The proposal for binary outcomes: tilted probabilities, and bursts of cases in rare features.
+"""The proposal for the outcomes of units: tilted chances, and bursts of cases in rare features.
 
 A tilt serves the feature that drives the event. Often a second or third one helps, and such
-combinations are too many to have a tilt each. So carriers are split into blocks, one for each
+combinations are too many to have a tilt each. So two-point units are put in blocks, one for each
 rare feature, and now and then r random members of a block are forced to be cases. As in Karp and
 Luby's estimator of a union, this multiplies the probability of an outcome by
 
@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import comb
 
-from genetests._utils import Bools, Floats, Ints, Rng, jit_vectorized
+from genetests._utils import Array, Bools, Floats, Ints, Rng, jit, jit_vectorized
 from .._event import ScoreEvent
 from .._walk import new_stream, uniforms
-from ._units import Units, guide_table, next_case
+from ._units import Lottery, Units, Ways, draw_cases, lottery_of, weigh
 
 _LARGEST_BURST = 20
 _BURSTS_PER_DRAW = 0.7
@@ -41,8 +41,10 @@ class CarrierBlocks(NamedTuple):
         sizes, members = sizes[is_block, None], np.flatnonzero(of_unit >= 0)
         members = members[np.argsort(of_unit[members], kind="stable")]
         starts = np.append(0, np.cumsum(sizes))
-        step = event.gauge(np.add.reduceat(units.rows[members], starts[:-1]) / sizes)[:, None]
-        mean = np.bincount(of_unit[members], units.chances[members])[:, None] / sizes
+        only = units.ways.starts[members]
+        steps = units.rows[units.ways.row[only]] * units.ways.size[only, None]
+        step = event.gauge(np.add.reduceat(steps, starts[:-1]) / sizes)[:, None]
+        mean = np.bincount(of_unit[members], units.chances[only])[:, None] / sizes
 
         r = np.arange(_LARGEST_BURST + 1)
         ways = comb(sizes, r)
@@ -85,10 +87,10 @@ class Proposals:
         self._units, self._blocks = units, CarrierBlocks.of(units, event)
 
     def statistics(self, scores: Floats, chain: Ints, cases: Ints) -> Floats:
-        """Of chains with these scores, from a list of their cases."""
+        """Of chains with these scores, from a list of their cases' ways."""
         count, width = len(scores), len(self._blocks.starts)
         diagonal = np.bincount(chain, self._units.squares[cases], minlength=count)
-        cells = chain * width + self._blocks.of_unit[cases] + 1
+        cells = chain * width + self._blocks.of_unit[self._units.ways.unit[cases]] + 1
         by_block = np.bincount(cells, minlength=count * width).reshape(count, width)
         return np.column_stack([scores, diagonal, by_block.sum(axis=1), by_block[:, 1:]])
 
@@ -102,11 +104,11 @@ class Proposals:
 
 
 class TiltedOutcomes:
-    """Each unit's log odds rise by θ·d·rowᵢ + η‖rowᵢ‖².
+    """The log odds of a way whose step is s rise by θ·d·s + η‖s‖².
 
-    The statistics are u and D = Σ xᵢ‖rowᵢ‖², the diagonal of ‖u‖², which is what grows when many
-    rare features each add a little. Then comes the number of cases, and for a chain that in each
-    block.
+    The statistics are u and D = Σ over cases of ‖s‖², the diagonal of ‖u‖², which is what grows
+    when many rare features each add a little. Then comes the number of cases, and for a chain that
+    in each block.
     """
 
     def __init__(
@@ -114,36 +116,39 @@ class TiltedOutcomes:
     ) -> None:
         """Without a target nothing is tilted, and bursts do all the work."""
         self._units, self._blocks, self._pull = units, blocks, units.pooled @ direction
-        self._features = np.array([units.rows @ direction, units.squares])
+        self._along = units.rows @ direction
         centre = np.array([-(direction @ units.offset), 0.0])
         normal = np.array([self._pull @ self._pull, 0.0])
         if target is None:
             self._tilt, self._bursts = np.zeros(2), blocks.alone()
         else:
             goal = np.array([direction @ target[: direction.size], target[direction.size]]) + centre
-            self._tilt = _fit(self._features, units, normal, goal)
+            self._tilt = _fit(self._features(), units.ways, normal, goal)
             self._bursts = blocks.helping(self._tilt[0])
 
         self.coefficients = np.append(self._tilt[0] * direction, [self._tilt[1], 0.0])
-        hazards = self._hazards()
-        log_moments = hazards.sum() - units.hazard[-1]
+        hazards = weigh(units.ways, self._tilt @ self._features())[0]
+        log_moments = hazards.sum() - units.log_total
         self.log_normalizer = log_moments + 0.5 * normal @ self._tilt**2 - self._tilt @ centre
         sums = np.bincount(blocks.of_unit[blocks.members], -np.expm1(-hazards[blocks.members]))
         self._mean_chances = np.maximum(sums / np.diff(blocks.starts), 1e-12)
 
-    def _hazards(self) -> Floats:
-        """−log(1 − chance)."""
-        return np.log1p(np.exp(np.minimum(self._units.log_odds + self._tilt @ self._features, 700)))
+    def _features(self) -> Floats:
+        """Made anew each time: a mixture has many tilts, and each would hold a copy."""
+        ways = self._units.ways
+        return np.array([self._along[ways.row] * ways.size, self._units.squares])
 
     def draw(self, count: int, rng: Rng) -> tuple[Floats, Floats, Bools]:
-        units, blocks, hazards = self._units, self._blocks, self._hazards()
+        units, blocks = self._units, self._blocks
+        hazards, chances = weigh(units.ways, self._tilt @ self._features())
         normal = self._tilt[0] * self._pull + rng.standard_normal((count, len(units.pooled)))
         statistics, log_excess = np.zeros((count, units.offset.size + 2)), np.zeros(count)
         statistics[:, :-2] = units.offset + normal @ units.pooled
-        _draw(units.rows, units.squares, hazards, blocks, self._bursts, statistics, log_excess, rng)
+        tilted = units.ways, hazards, lottery_of(units.ways, hazards, chances)
+        _draw(units.rows, units.squares, *tilted, blocks, self._bursts, statistics, log_excess, rng)
         log_ratio = self.log_normalizer - statistics @ self.coefficients - log_excess
         log_ratio += units.log_weights(statistics[:, -1])
-        return statistics, log_ratio, np.zeros(count, bool)
+        return statistics, log_ratio, np.isinf(log_excess)
 
     def log_excess(self, statistics: Floats) -> Floats:
         """As if the members of a block had equal chances."""
@@ -155,28 +160,55 @@ class TiltedOutcomes:
         return by_cases[np.arange(len(terms)), cases].sum(axis=1) - log_weights
 
 
-def _fit(features: Floats, units: Units, normal: Floats, goal: Floats) -> Floats:
+def _fit(features: Floats, ways: Ways, normal: Floats, goal: Floats) -> Floats:
     """Newton's method for the tilt under which the features' sums have the mean `goal`."""
-    tilt, shifts, chances = np.zeros(2), np.zeros(1), units.chances
+    step: Array = np.zeros(2)
+    tilt, reach, least = np.zeros(2), 2.0, np.inf
     for _ in range(100):
-        gap = goal - features @ chances - normal * tilt
-        hessian = (features * (chances * (1.0 - chances))) @ features.T + np.diag(normal)
+        shifts = (tilt + step) @ features
+        hazards, chances = weigh(ways, shifts)
+        loss = hazards.sum() + (0.5 * normal * (tilt + step) - goal) @ (tilt + step)
+        if loss > least:  # it went past where the rarest ways take over
+            step /= 3.0
+            continue
+        tilt, reach, least = tilt + step, 2.0 + 0.5 * np.abs(shifts).max(), loss
+        mean, hessian = _moments(features, ways, chances)
+        gap, hessian = goal - mean - normal * tilt, hessian + np.diag(normal)
         # The two features may be the same but for scale.
         step = np.linalg.solve(hessian + np.diag(1e-3 * hessian.diagonal() + 1e-150), gap)
         # Draws that all lie at an extreme have no finite fit, but soon come near enough.
         if step @ gap < 0.1:
             break
-        tilt += step / max(1.0, np.abs(step @ features).max() / (2.0 + 0.5 * np.abs(shifts).max()))
-        shifts = tilt @ features
-        chances = 1.0 / (1.0 + np.exp(np.minimum(-units.log_odds - shifts, 700.0)))
+        step /= max(1.0, np.abs(step @ features).max() / reach)
     return tilt
+
+
+@jit
+def _moments(features: Floats, ways: Ways, chances: Floats) -> tuple[Floats, Floats]:
+    """The mean and covariance of the two sums. A way adds its own, less the mean of its seat."""
+    starts, seat = ways.starts, ways.seat
+    means, total, covariance = np.zeros((starts.size - 1, 2)), np.zeros(2), np.zeros((2, 2))
+    for unit in range(len(means) - 1, -1, -1):
+        x = y = xx = xy = yy = 0.0
+        for way in range(starts[unit], starts[unit + 1]):
+            a, b = features[0, way] - means[seat[way], 0], features[1, way] - means[seat[way], 1]
+            chance = chances[way]
+            x, y = x + chance * a, y + chance * b
+            xx, xy, yy = xx + chance * a * a, xy + chance * a * b, yy + chance * b * b
+        means[unit, 0], means[unit, 1], total[0], total[1] = x, y, total[0] + x, total[1] + y
+        covariance[0, 0] += max(xx - x * x, 0.0)
+        covariance[1, 1] += max(yy - y * y, 0.0)
+        covariance[0, 1] = covariance[1, 0] = covariance[0, 1] + xy - x * y
+    return total, covariance
 
 
 @jit_vectorized
 def _draw(
     rows: Floats,
     squares: Floats,
+    outcomes: Ways,
     hazards: Floats,
+    lottery: Lottery,
     blocks: CarrierBlocks,
     bursts: Floats,
     statistics: Floats,
@@ -185,8 +217,7 @@ def _draw(
 ) -> None:
     block_of, starts, ways = blocks.of_unit, blocks.starts, blocks.ways
     n, k, stream, pool = hazards.size, rows.shape[1], new_stream(rng), blocks.members.copy()
-    hazard = np.cumsum(hazards)
-    guide, cases, forced_in = guide_table(hazard), np.empty(n, np.int64), np.full(n, -1)
+    cases, taken_in = np.empty(n, np.int64), np.full(n, -1)
     symmetric, counts = np.zeros(bursts.shape), np.zeros(len(bursts), np.int64)
     log_quiet = 0.0
     for b in range(len(bursts)):
@@ -202,18 +233,22 @@ def _draw(
                 stream, uniform, _ = uniforms(stream)
                 other = slot + int(uniform * (starts[b + 1] - slot))
                 pool[slot], pool[other] = pool[other], pool[slot]
-                cases[found], forced_in[pool[slot]], found = pool[slot], p, found + 1
-        i = next_case(hazard, guide, rng.standard_exponential())
-        while i < n:
-            if forced_in[i] != p:
-                cases[found], found = i, found + 1
-            i = next_case(hazard, guide, hazard[i] + rng.standard_exponential())
+                cases[found], taken_in[pool[slot]], found = (
+                    outcomes.starts[pool[slot]],
+                    p,
+                    found + 1,
+                )
+        found = draw_cases(outcomes, lottery, taken_in, p, cases, found, rng)
+        if found < 0:
+            log_excess[p] = np.inf
+            continue
 
         for case in range(found):
-            i, b = cases[case], block_of[cases[case]]
+            way, i = cases[case], outcomes.unit[cases[case]]
+            b, row, size = block_of[i], outcomes.row[way], outcomes.size[way]
             for j in range(k):
-                statistics[p, j] += rows[i, j]
-            statistics[p, k] += squares[i]
+                statistics[p, j] += size * rows[row, j]
+            statistics[p, k] += squares[way]
             if b >= 0:
                 counts[b], symmetric[b, 0] = min(counts[b] + 1, bursts.shape[1] - 1), 1.0
                 inverse = -1.0 / np.expm1(-hazards[i])
@@ -221,7 +256,7 @@ def _draw(
                     symmetric[b, r] += inverse * symmetric[b, r - 1]
         statistics[p, k + 1], log_excess[p] = found, log_quiet
         for case in range(found):
-            b, total = block_of[cases[case]], 0.0
+            b, total = block_of[outcomes.unit[cases[case]]], 0.0
             if b >= 0:
                 for r in range(1, counts[b] + 1):
                     total += symmetric[b, r] * bursts[b, r] / ways[b, r]

@@ -9,12 +9,14 @@ import numpy as np
 from scipy import sparse
 
 from genetests._utils import BySample, Floats, Ints, require_memory
+from .._cumulants import Cumulants
 from .._ties import group_rows
-from ._units import Units, rare_features
+from ._units import Units, Ways, cumulants_beside, rare_features
 
 # Non-carriers are pooled into a normal vector only where they are this costly to keep, ...
 _MANY_SAMPLES = 20_000
 _MANY_CASES = 200.0
+_SOME_CASES = 15.0  # for a row that is far from significance
 # ... and as long as their skew changes log p by less than this.
 _POOLING_ERROR = 0.02
 # A few samples that each matter would not add up to a normal vector, whatever their skew.
@@ -75,8 +77,8 @@ class BinaryScore:
         outcomes = self.outcomes
         return outcomes.residuals[self.carriers] @ self.raw - outcomes.basis_score @ self.loadings
 
-    def units(self) -> Units:
-        outcomes, others = self.outcomes, self._kept_apart()
+    def units(self, pools_early: bool) -> tuple[Units, Cumulants]:
+        outcomes, others = self.outcomes, self._kept_apart(pools_early)
         kept = np.concatenate([self.carriers, others])
         _require_rows(kept.size, self.raw.shape[1])
         basis, mean = outcomes.basis[kept], outcomes.mean[kept]
@@ -90,7 +92,10 @@ class BinaryScore:
             pooled = (axes * np.sqrt(np.maximum(shares, 0.0))).T @ self.loadings
         feature = np.append(rare_features(self.raw, outcomes.mean.size), np.full(others.size, -1))
         chances = np.maximum(np.minimum(mean, 1.0 - mean), 1e-14)
-        return Units(rows, chances, pooled, feature, offset=-(chances @ rows))
+        units = Units(rows, Ways.of_two_points(chances), pooled, feature, -(chances @ rows))
+        variance = chances * (1.0 - chances)
+        own = variance, variance * (1.0 - 2.0 * chances), 1.0 - chances, np.ones(chances.size)
+        return units, cumulants_beside(pooled, rows, *own)
 
     def groups(self, most: int) -> Groups | None:
         """The groups of like samples, if they are few."""
@@ -107,7 +112,7 @@ class BinaryScore:
         sizes = np.append(np.bincount(group), others[others > 0])
         return Groups(rows, self.outcomes.mean[samples], sizes)
 
-    def _kept_apart(self) -> Ints:
+    def _kept_apart(self, pools_early: bool) -> Ints:
         """The non-carriers that are not pooled.
 
         A tilt that shifts their log odds by aᵢ changes log p by up to Σ vᵢ|aᵢ|³/6 more than it
@@ -115,6 +120,7 @@ class BinaryScore:
         """
         outcomes = self.outcomes
         is_costly = outcomes.mean.size > _MANY_SAMPLES or outcomes.total_variance > _MANY_CASES
+        is_costly |= pools_early and outcomes.total_variance > _SOME_CASES
         tilt = self._worst_tilt()
         if is_costly and outcomes.skew_bound * np.linalg.norm(tilt) ** 3 <= 6.0 * _POOLING_ERROR:
             return self.carriers[:0]

@@ -1,0 +1,42 @@
+"""Each carrier's residual is drawn from those of like samples."""
+
+from functools import cached_property
+
+import numpy as np
+
+from genetests._statistics import ScoredSet
+from genetests.tails.constraints import DiscreteConstraint
+from genetests.tails.discrete.independent import Pools
+from ._null import ResamplingNull
+from ._redrawing import drawn_from_pools, permuted, pools_of
+
+# In studies up to these sizes it is affordable to permute everyone, which is exact.
+_FEW_SAMPLES = 500
+_FEW_DENSE_SAMPLES = 2000
+
+
+class Empirical(ResamplingNull):
+    name = "empirical"
+    serves_ratios = False
+
+    def refusal(self) -> str | None:
+        return None
+
+    def of_set(self, scored: ScoredSet) -> DiscreteConstraint:
+        facts, strata = self.facts, self.fit.like_strata
+        most = _FEW_SAMPLES if scored.columns.is_sparse else _FEW_DENSE_SAMPLES
+        if len(strata) <= most and not facts.are_related:
+            if facts.strata is not None:
+                strata = strata + (strata.max() + 1) * facts.strata
+            return permuted(scored, facts.statistic, strata)
+        variances = None
+        if facts.are_related or not facts.residuals.are_independent:
+            score = scored.score()
+            if not facts.statistic.rhos.any():  # the terms are the columns, collapsed or not
+                score = facts.statistic.score_of_terms(score)
+            variances = np.maximum(score.variances(), 0.0)
+        return drawn_from_pools(scored, facts.statistic, self._pools, variances)
+
+    @cached_property
+    def _pools(self) -> Pools:
+        return pools_of(self.fit.model, self.fit.like_strata)

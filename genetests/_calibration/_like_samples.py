@@ -1,0 +1,120 @@
+"""Strata of samples whose residuals are alike, so that a carrier may draw from its own.
+
+A covariate that raises the outcome often widens its residuals too, and may be common among
+carriers. So the residuals' spread and mean are fitted as smooth functions of the covariates, and
+the samples are split until neither varies much within a stratum. No genotype has a say.
+"""
+
+import numpy as np
+from scipy import special
+
+from genetests._utils import Floats, Ints
+from genetests.nulls import NullModel
+
+_MOST_STRATA = 48
+_SMALLEST_STRATUM = 40
+_TOLERATED_VARIANCE = 0.004  # within strata, of the log spread and of the mean in SDs
+_SIGNIFICANT = 1e-3
+_SAMPLES_PER_TERM = 10
+_KNOTS = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98)
+_MOST_GROUPS = 50
+_NEWTON_STEPS = 8
+
+
+def like_strata(model: NullModel, groups: Ints | None) -> Ints:
+    """Numbered by increasing variance. `groups` have baselines of their own."""
+    n = len(model.residuals)
+    residuals = model.residuals.reshape(n, -1)
+    if n < 2 * _SMALLEST_STRATUM or (terms := _terms(model, groups)).shape[1] < 2:
+        return np.zeros(n, np.int64)
+    spreads = np.column_stack([_log_spread(terms, np.abs(column)) for column in residuals.T])
+    scale = np.exp(spreads[:, 0])
+    coordinates = [spreads]
+    if residuals.shape[1] == 1:
+        scale *= np.sqrt(np.mean((model.residuals / scale) ** 2))
+        coordinates.append((_mean(terms, model.residuals, scale) / scale)[:, None])
+    # A stratum matters by its share of the variance, and by its share of the samples.
+    importance = 0.5 * (1.0 + scale**2 / np.mean(scale**2))
+    parts = _bisect(np.hstack(coordinates), importance / n)
+    strata = np.empty(n, np.int64)
+    for number, members in enumerate(sorted(parts, key=lambda each: scale[each].mean())):
+        strata[members] = number
+    return strata
+
+
+def _terms(model: NullModel, groups: Ints | None) -> Floats:
+    """An orthonormal basis of a linear spline in the fitted values, and of the covariates."""
+    n, covariates = len(model.residuals), model.design.values
+    room = n // _SAMPLES_PER_TERM
+    fitted = model.fitted.reshape(n, -1).T
+    knots = [knot for knot in _KNOTS if min(knot, 1.0 - knot) * n >= _SMALLEST_STRATUM]
+    scores = special.ndtri((_ranks(fitted) + 0.5) / n)
+    columns = [covariates[0], *scores]
+    columns += [np.maximum(each - special.ndtri(knot), 0.0) for each in scores for knot in knots]
+    if model.relatives is not None:
+        degree = np.diff(model.relatives.indptr)
+        columns += [degree > 0, np.log1p(degree)]
+    if groups is not None and (labels := np.unique(groups)).size <= _MOST_GROUPS:
+        columns += [groups == label for label in labels[1:]]
+    columns += [*covariates[1:], *np.minimum(covariates[1:] ** 2, 9.0)]
+    values = np.array(columns[:room], np.float64)
+    shares, axes = np.linalg.eigh(values @ values.T)
+    kept = shares > 1e-9 * shares[-1]
+    return values.T @ (axes[:, kept] / np.sqrt(shares[kept]))
+
+
+def _ranks(rows: Floats) -> Floats:
+    """From 0. Values that differ only by rounding share their mean rank."""
+    ranks = np.empty(rows.shape)
+    for row, ranked in zip(rows, ranks, strict=True):
+        rounded = np.round((row - row.mean()) / (np.ptp(row) + 1e-6 * np.abs(row).max() or 1.0), 7)
+        _, which, counts = np.unique(rounded, return_inverse=True, return_counts=True)
+        ranked[:] = (np.cumsum(counts) - 0.5 * (counts + 1))[which]
+    return ranks
+
+
+def _log_spread(terms: Floats, sizes: Floats) -> Floats:
+    """log E|r|, by quasi-Poisson regression; or zeros, if the terms say nothing of it."""
+    sizes = np.minimum(sizes, np.partition(sizes, -5)[-5])
+    n = len(sizes)
+    ranks = _ranks(sizes[None])[0] - 0.5 * (n - 1)
+    if not (_is_significant(terms, ranks) or _is_significant(terms, sizes - sizes.mean())):
+        return np.zeros(n)
+    sizes = sizes / sizes.mean() + 1e-3  # so that a group of zeros has a finite fit
+    predictor = np.zeros(n)
+    for _ in range(_NEWTON_STEPS):
+        mean = np.exp(predictor)
+        step = terms @ np.linalg.solve((terms.T * mean) @ terms, (sizes - mean) @ terms)
+        predictor += step / max(1.0, 0.5 * step.max())
+    return np.clip(predictor, -4.0, 4.0)
+
+
+def _mean(terms: Floats, residuals: Floats, scale: Floats) -> Floats:
+    """E r, where the model has the wrong shape; or zeros."""
+    basis, scaled = np.linalg.qr(terms / scale[:, None])[0], residuals / scale
+    return scale * (basis @ (scaled @ basis)) * _is_significant(basis, scaled)
+
+
+def _is_significant(basis: Floats, values: Floats) -> bool:
+    """By the F-test of all its columns."""
+    n, rank = basis.shape
+    share = np.sum((values @ basis) ** 2) / (values @ values or 1.0)
+    return bool(special.betaincc(0.5 * rank, 0.5 * (n - rank), min(share, 1.0)) < _SIGNIFICANT)
+
+
+def _bisect(coordinates: Floats, weights: Floats) -> list[Ints]:
+    """Cut the part that varies most at the mean of its widest coordinate, again and again."""
+
+    def described(members: Ints) -> tuple[float, Ints, Floats]:
+        own = coordinates[members]
+        own = own - np.average(own, axis=0, weights=weights[members])
+        squares = weights[members] @ own**2
+        can_split = members.size >= 2 * _SMALLEST_STRATUM
+        return float(squares.sum()) * can_split, members, own[:, squares.argmax()]
+
+    parts = [described(np.arange(len(weights)))]
+    while len(parts) < _MOST_STRATA and sum(part[0] for part in parts) > _TOLERATED_VARIANCE:
+        _, members, along = parts.pop(int(np.argmax([part[0] for part in parts])))
+        cut = min(max(int(np.sum(along < 0)), _SMALLEST_STRATUM), members.size - _SMALLEST_STRATUM)
+        parts += map(described, np.split(members[np.argsort(along, kind="stable")], [cut]))
+    return [part[1] for part in parts]

@@ -1,0 +1,151 @@
+"""How far a set's score is from the normal vector that its model takes it for.
+
+By the Cramér series, a score with standardized cumulants κ₃ and κ₄ exceeds z in size more often
+than a normal one, by about the factor exp(κ₄z⁴/24 + κ₃²z⁶/72). If its variance is 1 + δ times the
+model's, or its mean is m SDs, the factor is exp((δ + m²)z²/2).
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from genetests._statistics import Score
+from genetests._utils import Array, BySample, Floats, Ints, jit_vectorized
+from genetests.nulls import NullModel, Residuals
+
+_SIGNIFICANT = 1e-3
+_FEWEST_TO_TELL = 30
+_NOISE = 3.0  # standard errors
+_NO_INDICES = np.empty(0, np.int32)
+
+
+class Misfit(NamedTuple):
+    """Of a set, with each feature counted by the square of its variance, as it is in the tail."""
+
+    kurtosis: float
+    squared_skewness: float
+    mismatch: float  # |δ + m²|
+    relative_mismatch: float  # δ, for a null that finds its own scale; less what is chance
+    kurtosis_by_chance: float  # as much as normal features might show
+    skew_by_chance: float
+
+    def of_shape(self, z2: float, has_own_scale: bool) -> float:
+        """The logarithm of the factor. A null with its own scale is exact for normal features."""
+        kurtosis, skew = self.kurtosis, self.squared_skewness
+        if has_own_scale:
+            kurtosis = min(kurtosis, max(kurtosis - self.kurtosis_by_chance, 0.0))
+            skew = max(skew - self.skew_by_chance, 0.0)
+        return kurtosis * z2**2 / 24.0 + skew * z2**3 / 72.0
+
+
+class ResidualShapes:
+    """The cumulants of each sample's residual, which are those of its stratum."""
+
+    def __init__(
+        self, model: NullModel, strata: Ints, declared: Residuals, groups: Ints | None
+    ) -> None:
+        """Samples are compared within `groups`, if there are any."""
+        n = len(model.residuals)
+        residuals, sizes = model.residuals.reshape(n, -1), np.bincount(strata)[:, None]
+
+        def averaged(values: Floats) -> Floats:
+            return np.column_stack([np.bincount(strata, column) for column in values.T]) / sizes
+
+        mean, assumed = averaged(residuals), model.variances.reshape(n, -1) * model.dispersion
+        centered = residuals - mean[strata]
+        second, third, fourth = (averaged(centered**power) for power in (2, 3, 4))
+        expected = averaged(assumed) * np.maximum(1.0 - len(model.design.values) / n, 0.0)
+        noise = np.maximum(fourth - second**2, 0.0) + 1e-3 * expected**2 + 1e-300
+        gaps = sizes * ((second - expected) ** 2 / noise + mean**2 / (second + 1e-300))
+        is_off = special.chdtrc(2 * gaps.size, gaps.sum()) < _SIGNIFICANT
+        self.is_mismatched = bool(is_off and n >= _FEWEST_TO_TELL)
+        self.look_normal = declared.are_normal and not self.is_mismatched and sizes.size == 1
+        self.look_normal = self.look_normal and _look_normal(residuals / np.sqrt(assumed))
+        if not self.is_mismatched:
+            mean, expected = 0.0 * mean, second
+
+        # The classes are taken together, as if each had features of its own.
+        total = second.sum(axis=1)
+        skew = np.sqrt((third**2).sum(axis=1)) if second.shape[1] > 1 else third[:, 0]
+        self._share = float(np.sum((sizes.T @ second) ** 2) / (sizes.T @ total).item() ** 2)
+        self._skew_share = float(np.sum((sizes.T @ second) ** 3) / (sizes.T @ total).item() ** 3)
+        columns = [total, skew, (fourth - 3.0 * second**2).sum(axis=1), expected.sum(axis=1)]
+        means = model.without_covariates(mean[strata][:, :1])[:, 0]
+        is_modelled = (
+            declared.are_independent and model.relatives is None and not self.is_mismatched
+        )
+        own = (assumed.sum(axis=1) if is_modelled else total[strata]) + 1e-300
+        groups = np.zeros(n, np.int64) if groups is None else np.unique_inverse(groups)[1]
+        own /= (np.bincount(groups, own) / np.bincount(groups))[groups]
+        self._table = np.column_stack([np.array(columns).T[strata], means, own])
+        self._model, self._totals = model, self._table.sum(axis=0)
+        self.are_even = bool(own.std() < 1e-6)
+
+        # Normal features have skewness, kurtosis and squares with variances of 6/n, 24/n and 2.
+        variance, skewness, kurtosis = self._totals[:3] / n
+        self._mismatch_by_chance = _NOISE * own.std() * np.sqrt(2.0 / n)
+        self._shape_by_chance = (
+            _NOISE * abs(kurtosis) / variance**2 / self._share * np.sqrt(24.0 / n) / n,
+            _NOISE**2 * skewness**2 / variance**3 / self._skew_share * 6.0 / n**2,
+        )
+
+    def misfit(self, z: BySample) -> Misfit:
+        """Dense columns must be free of the covariates; sparse ones are only centered."""
+        if isinstance(z, np.ndarray):
+            stored = z.T.ravel(), _NO_INDICES, np.arange(z.shape[1] + 1) * len(z)
+        else:
+            stored = z.data, z.indices.astype(np.int32, copy=False), z.indptr.astype(np.int64)
+        kurtosis, skew, mismatch, relative = _misfit(*stored, self._table, self._totals)
+        shape, relative = (
+            (kurtosis / self._share, skew / self._skew_share),
+            relative - self._mismatch_by_chance,
+        )
+        return Misfit(*shape, mismatch, max(relative, 0.0), *self._shape_by_chance)
+
+    def rescaled(self, score: Score, z: BySample) -> Score:
+        """With the means and variances that the residuals' strata give to it."""
+        free = self._model.without_covariates(z if isinstance(z, np.ndarray) else z.toarray())
+        found, assumed = self._table[:, [0, 3]].T @ free**2
+        scale = np.tile(np.sqrt(found / np.maximum(assumed, 1e-300)), score.n_classes)
+        matrix = score.matrix * scale[:, None] * (1.0 if score.is_factor else scale)
+        shift = self._table[:, 4] @ free if score.n_classes == 1 else 0.0
+        return replace(score, values=score.values - shift, matrix=matrix)
+
+
+def _look_normal(values: Floats) -> bool:
+    """By D'Agostino and Pearson's test of skewness and kurtosis, which needs 20 values."""
+    from scipy.stats import normaltest
+
+    return len(values) < 20 or bool(normaltest(values[:, 0]).pvalue >= _SIGNIFICANT)
+
+
+@jit_vectorized
+def _misfit(
+    data: Floats, indices: Array, indptr: Ints, table: Floats, totals: Floats
+) -> tuple[float, float, float, float]:
+    """Given the residuals, κ₄(u) = κ₄(r)·(Σz⁴ − 3(Σz²)²/n), which is 0 for a normal feature."""
+    n, weight, weight3 = len(table), 1e-300, 1e-300
+    kurtosis = skew = mismatch = relative = 0.0
+    for j in range(indptr.size - 1):
+        values, samples = data[indptr[j] : indptr[j + 1]], indices[indptr[j] : indptr[j + 1]]
+        zero = -values.sum() / n  # what a non-carrier has, once centered
+        second, third = zero**2 * totals[0], zero**3 * totals[1]
+        fourth, assumed = zero**4 * totals[2], zero**2 * totals[3]
+        mean, own, squares = 0.0, zero**2 * totals[5], zero**2 * n
+        for entry in range(values.size):
+            i, z = samples[entry] if indices.size else entry, values[entry] + zero
+            square = z * z - zero**2
+            second, assumed = second + square * table[i, 0], assumed + square * table[i, 3]
+            third += (z * z * z - zero**3) * table[i, 1]
+            fourth += square * (z * z + zero**2) * table[i, 2]
+            mean, own = mean + values[entry] * table[i, 4], own + square * table[i, 5]
+            squares += square
+        if second > 0.0 and assumed > 0.0:
+            weight, weight3 = weight + second**2, weight3 + second**3
+            kurtosis += fourth - 3.0 * totals[2] * (squares / n) ** 2
+            skew += third**2
+            mismatch += second**2 * ((second + mean**2) / assumed - 1.0)
+            relative += second**2 * (own / squares - 1.0)
+    return kurtosis / weight, skew / weight3, abs(mismatch) / weight, relative / weight

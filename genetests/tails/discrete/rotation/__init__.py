@@ -1,0 +1,3 @@
+"""Uniformly rotated residuals."""
+
+from ._constraint import RotationConstraint
