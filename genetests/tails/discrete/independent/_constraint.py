@@ -38,10 +38,12 @@ class _UnitsConstraint(ScoreConstraint):
     def _tail_units(self) -> Units: ...
 
     def _sample_tail(self, rng: Rng, rtol: float) -> TailEstimate:
+        return sample_by_chains(self._tail_problem(), rng, rtol)
+
+    def _tail_problem(self) -> Problem:
         seeds = likely_directions(self._cumulants, self._event)
         walk = Flips(self._tail_units(), self._event)
-        problem = Problem(walk, self._event, self._observed, seeds, -math.inf)
-        return sample_by_chains(problem, rng, rtol)
+        return Problem(walk, self._event, self._observed, seeds, -math.inf)
 
 
 class EmpiricalConstraint(_UnitsConstraint):
