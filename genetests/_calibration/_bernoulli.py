@@ -30,12 +30,12 @@ class Bernoulli(ResamplingNull):
         """
         if (variance := scored.model.binary_variance) >= _EVEN_VARIANCE:
             return False
-        carriers = effective_carriers(self.facts.statistic.collapse(scored.columns.by_sample()))
+        carriers = effective_carriers(scored.collapsed(self.facts.statistic))
         return 1.0 - 4.0 * variance >= _SLIGHT_SKEW**2 * carriers * variance
 
     def of_set(self, scored: ScoredSet, pools_early: bool = False) -> DiscreteConstraint:
         statistic = self.facts.statistic
-        z = statistic.collapse(scored.columns.by_sample())
+        z = scored.collapsed(statistic)
         return BernoulliConstraint(self._outcomes, z, statistic.rhos, pools_early)
 
     def roughly(self, scored: ScoredSet) -> DiscreteConstraint:

@@ -2,8 +2,6 @@
 
 from functools import cached_property
 
-import numpy as np
-
 from genetests._statistics import ScoredSet
 from genetests.tails.constraints import DiscreteConstraint
 from genetests.tails.discrete.independent import Pools
@@ -29,13 +27,7 @@ class Empirical(ResamplingNull):
             if facts.strata is not None:
                 strata = strata + (strata.max() + 1) * facts.strata
             return permuted(scored, facts.statistic, strata)
-        variances = None
-        if facts.are_related or not facts.residuals.are_independent:
-            score = scored.score()
-            if not facts.statistic.rhos.any():  # the terms are the columns, collapsed or not
-                score = facts.statistic.score_of_terms(score)
-            variances = np.maximum(score.variances(), 0.0)
-        return drawn_from_pools(scored, facts.statistic, self._pools, variances)
+        return drawn_from_pools(scored, facts, self._pools)
 
     @cached_property
     def _pools(self) -> Pools:

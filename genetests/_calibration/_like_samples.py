@@ -48,7 +48,9 @@ def _terms(model: NullModel, groups: Ints | None) -> Floats:
     room = n // _SAMPLES_PER_TERM
     fitted = model.fitted.reshape(n, -1).T
     knots = [knot for knot in _KNOTS if min(knot, 1.0 - knot) * n >= _SMALLEST_STRATUM]
-    scores = special.ndtri((_ranks(fitted) + 0.5) / n)
+    # With no covariate, a standardized outcome's fit is rounding alone, which follows the outcome.
+    size = np.abs(fitted).max() + np.abs(model.residuals).max()
+    scores = special.ndtri((_ranks(fitted, size) + 0.5) / n)
     columns = [covariates[0], *scores]
     columns += [np.maximum(each - special.ndtri(knot), 0.0) for each in scores for knot in knots]
     if model.relatives is not None:
@@ -63,11 +65,11 @@ def _terms(model: NullModel, groups: Ints | None) -> Floats:
     return values.T @ (axes[:, kept] / np.sqrt(shares[kept]))
 
 
-def _ranks(rows: Floats) -> Floats:
-    """From 0. Values that differ only by rounding share their mean rank."""
+def _ranks(rows: Floats, size: float) -> Floats:
+    """From 0. Values that differ only by rounding, at this `size`, share their mean rank."""
     ranks = np.empty(rows.shape)
     for row, ranked in zip(rows, ranks, strict=True):
-        rounded = np.round((row - row.mean()) / (np.ptp(row) + 1e-6 * np.abs(row).max() or 1.0), 7)
+        rounded = np.round((row - row.mean()) / (np.ptp(row) + 1e-6 * size or 1.0), 7)
         _, which, counts = np.unique(rounded, return_inverse=True, return_counts=True)
         ranked[:] = (np.cumsum(counts) - 0.5 * (counts + 1))[which]
     return ranks
@@ -77,7 +79,7 @@ def _log_spread(terms: Floats, sizes: Floats) -> Floats:
     """log E|r|, by quasi-Poisson regression; or zeros, if the terms say nothing of it."""
     sizes = np.minimum(sizes, np.partition(sizes, -5)[-5])
     n = len(sizes)
-    ranks = _ranks(sizes[None])[0] - 0.5 * (n - 1)
+    ranks = _ranks(sizes[None], sizes.max())[0] - 0.5 * (n - 1)
     if not (_is_significant(terms, ranks) or _is_significant(terms, sizes - sizes.mean())):
         return np.zeros(n)
     sizes = sizes / sizes.mean() + 1e-3  # so that a group of zeros has a finite fit

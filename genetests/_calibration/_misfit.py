@@ -61,6 +61,8 @@ class ResidualShapes:
         gaps = sizes * ((second - expected) ** 2 / noise + mean**2 / (second + 1e-300))
         is_off = special.chdtrc(2 * gaps.size, gaps.sum()) < _SIGNIFICANT
         self.is_mismatched = bool(is_off and n >= _FEWEST_TO_TELL)
+        # A few huge counts hide from that test in its own noise.
+        self.is_mismatched |= declared.may_be_overdispersed and bool(overdispersion(model))
         self.look_normal = declared.are_normal and not self.is_mismatched and sizes.size == 1
         self.look_normal = self.look_normal and _look_normal(residuals / np.sqrt(assumed))
         if not self.is_mismatched:
@@ -112,6 +114,12 @@ class ResidualShapes:
         matrix = score.matrix * scale[:, None] * (1.0 if score.is_factor else scale)
         shift = self._table[:, 4] @ free if score.n_classes == 1 else 0.0
         return replace(score, values=score.values - shift, matrix=matrix)
+
+
+def overdispersion(model: NullModel) -> float | None:
+    """Pearson's estimate of the dispersion, if it is clearly above 1."""
+    dispersion = float(model.standardized @ model.standardized / model.df)
+    return dispersion if dispersion > 1.1 + 4.0 * np.sqrt(2.0 / model.df) else None
 
 
 def _look_normal(values: Floats) -> bool:

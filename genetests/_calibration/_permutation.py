@@ -27,7 +27,7 @@ class Permutation(ResamplingNull):
         if columns.is_sparse and self._pools:
             most = math.inf if strata is None else _FEW_CARRIERS_OF_STRATA * len(strata)
             if 1 < columns.n_stored <= most:
-                return drawn_from_pools(scored, statistic, self._pools)
+                return drawn_from_pools(scored, self.facts, self._pools, is_permutation=True)
         return permuted(scored, statistic, strata)
 
     @cached_property

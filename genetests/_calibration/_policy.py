@@ -7,8 +7,6 @@ or if "auto" finds normal theory unsound for it. Where nothing better may be had
 import math
 from functools import partial
 
-import numpy as np
-
 from genetests._statistics import Means, ScoredSet
 from genetests._study import GeneValues, rests_on_few_samples
 from genetests._utils import InputError, require_memory, warn
@@ -18,7 +16,7 @@ from ._bernoulli import Bernoulli
 from ._doubts import Concern
 from ._empirical import Empirical
 from ._fit import FittedResiduals
-from ._misfit import Misfit
+from ._misfit import Misfit, overdispersion
 from ._null import Event, Facts, NormalNull, Null, ResamplingNull
 from ._permutation import Permutation
 from ._rotation import Rotation
@@ -170,8 +168,8 @@ class Policy:
     def _misfit(self, scored: ScoredSet, null: NormalNull) -> Misfit:
         model, columns = scored.model, scored.columns
         if columns.is_sparse:
-            z = columns.by_sample()
-        elif isinstance(null, Rotation):
+            return self._shapes.misfit(scored.collapsed(self._facts.statistic))
+        if isinstance(null, Rotation):
             z = null.score(scored).matrix.T
         elif self._facts.residuals.are_normal and isinstance(model.whiten, DiagonalWhitener):
             z = scored.score().matrix.T  # there already
@@ -196,8 +194,7 @@ class Policy:
 
 
 def _warn_if_overdispersed(model: NullModel) -> None:
-    dispersion = model.standardized @ model.standardized / model.df
-    if dispersion > 1.1 + 4 * np.sqrt(2 / model.df):
+    if dispersion := overdispersion(model):
         warn(
             f"The counts vary {dispersion:.2g} times as much as the Poisson family allows, so "
             "asymptotic p-values are too small. Use null='studentized' or 'permutation'."

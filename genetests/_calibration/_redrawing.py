@@ -6,11 +6,17 @@ import numpy as np
 from scipy import sparse
 
 from genetests._statistics import ScoredSet
-from genetests._utils import Floats, Ints, require_memory
+from genetests._utils import Ints, require_memory
 from genetests.nulls import NullModel
 from genetests.tails.constraints import DiscreteConstraint
-from genetests.tails.discrete.independent import EmpiricalConstraint, Pools, Relatives
+from genetests.tails.discrete.independent import (
+    DealtConstraint,
+    EmpiricalConstraint,
+    Pools,
+    Relatives,
+)
 from genetests.tails.discrete.permutation import permuted_norm
+from ._null import Facts
 
 
 def permuted(scored: ScoredSet, statistic: Any, strata: Ints | None) -> DiscreteConstraint:
@@ -34,11 +40,22 @@ def pools_of(model: NullModel, strata: Ints) -> Pools:
 
 
 def drawn_from_pools(
-    scored: ScoredSet, statistic: Any, pools: Pools, variances: Floats | None = None
+    scored: ScoredSet, facts: Facts, pools: Pools, is_permutation: bool = False
 ) -> DiscreteConstraint:
-    z, rhos = statistic.collapse(scored.columns.by_sample()), statistic.rhos
+    """A permutation takes the residuals as independent, and has its own thresholds for SKAT-O."""
+    statistic, score = facts.statistic, scored.score()
+    z, rhos = scored.collapsed(statistic), statistic.rhos
+    if not rhos.any():  # the terms are the columns, collapsed or not
+        score = statistic.score_of_terms(score)
+    variances = np.maximum(score.variances(), 0.0)
+    if isinstance(z, sparse.csc_array) and scored.model.n_classes == 1 and not facts.are_related:
+        dealt = DealtConstraint(pools, z, variances)
+        if dealt.is_sound:
+            is_needed = rhos.size > 1 and not is_permutation
+            return dealt.aim(rhos, score.information() if is_needed else None)
     if isinstance(z, np.ndarray):  # the commonest value, where there is one, makes no carriers
         z = z - np.median(z, axis=0)
     if scored.model.n_classes > 1 and rhos.any():  # as in `permuted`
         z, rhos = z @ sparse.csc_array(statistic.terms(np.eye(z.shape[1])).T), np.zeros(1)
-    return EmpiricalConstraint(pools, z, rhos, variances)
+    is_dependent = facts.are_related or not (facts.residuals.are_independent or is_permutation)
+    return EmpiricalConstraint(pools, z, rhos, variances if is_dependent else None)

@@ -3,11 +3,12 @@
 from functools import cached_property
 
 from genetests._study import Columns, Features, weighted_rows
-from genetests._utils import Floats, jit_vectorized
+from genetests._utils import BySample, Floats, jit_vectorized
 from genetests.nulls import DiagonalWhitener, NullModel
 from ._carrier_route import CarrierRoute
 from ._kernels import Kernel
 from ._score import EXPLAINED, Score
+from ._statistic import SetStatistic
 
 
 class Scorer:
@@ -57,6 +58,13 @@ class ScoredSet:
         self.columns, self.model = columns, scorer.model
         self._scorer, self._adjusted = scorer, adjusted
         self._scores: dict[bool | Scorer, Score] = {}
+        self._collapsed: dict[SetStatistic, BySample] = {}
+
+    def collapsed(self, statistic: SetStatistic) -> BySample:
+        """The columns whose score the statistic takes, as samples × features."""
+        if statistic not in self._collapsed:
+            self._collapsed[statistic] = statistic.collapse(self.columns.by_sample())
+        return self._collapsed[statistic]
 
     def score(self, needs_factor: bool = False) -> Score:
         if needs_factor not in self._scores:

@@ -41,7 +41,9 @@ def test_rows_are_those_of_separate_fits(mice, phenotypes, windows, monkeypatch)
         scorer = Scorer(family.fit(study))
         for statistic in STATISTICS.values():
             facts = Facts(family.residuals, statistic, are_genotypes=True)
-            analyses.append(Analysis(scorer, Policy("auto", facts, 1e-6, may_sample=True)))
+            policy = Policy("auto", facts, 1e-6, may_sample=True)
+            policy.review(scorer.model)
+            analyses.append(Analysis(scorer, policy))
     reader = SetReader(mice, study.rows, VariantLoader((1, 25), None, 0.15, 0.5), False, 1, None)
     blocks = set_blocks(reader, match_sets(sets, mice).membership, analyses)
     with monkeypatch.context() as patch:

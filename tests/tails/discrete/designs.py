@@ -4,10 +4,16 @@ Each returns a constraint and the natural logarithm of its probability.
 """
 
 import numpy as np
-from scipy import sparse, special, stats
+from scipy import integrate, sparse, special, stats
 
-from genetests.tails.discrete.independent import BernoulliConstraint, BinaryOutcomes
+from genetests.tails.discrete.independent import (
+    BernoulliConstraint,
+    BinaryOutcomes,
+    EmpiricalConstraint,
+    Pools,
+)
 from genetests.tails.discrete.permutation import permuted_norm, permuted_sum
+from genetests.tails.discrete.rotation import RotationConstraint
 
 
 def log_tail(statistic, observed, log_mass):
@@ -139,8 +145,80 @@ def stratified(hits):
     return constraint, np.log(law[gaps >= gaps[12 * hits] - 1e-9].sum())
 
 
+def one_pool(y, relatives=None):
+    n = len(y)
+    return Pools(y - y.mean(), np.zeros(n, int), np.ones((n, 1)), np.ones(n), None, relatives)
+
+
+def skewed_sum(carriers, total, n=100_000):
+    """One variant whose carriers add up to `total`, of a rounded log-normal with a mean of 3.3.
+
+    The law of a subset's sum is the coefficient of xᵐ in the product of (1 + x·tᵛ) over the values.
+    """
+    y = np.rint(2 * np.exp(stats.norm.ppf((np.arange(n) + 0.5) / n))).astype(int)
+    law = np.zeros((carriers + 1, 3 * total + y.max()))
+    law[0, 0] = 1.0
+    for value, count in zip(*np.unique(y, return_counts=True), strict=True):
+        before, law = law, np.zeros_like(law)
+        for x in range(min(count, carriers, (law.shape[1] - 1) // max(value, 1)) + 1):
+            kept = before[: len(law) - x, : law.shape[1] - x * value]
+            law[x:, x * value :] += stats.binom.pmf(x, count, carriers / n) * kept
+    log_mass = np.log(law[-1] + 1e-320) - stats.binom.logpmf(carriers, n, carriers / n)
+
+    # The carriers are samples with values near total/m. Half a unit keeps clear of the ties.
+    values = total // carriers + (np.arange(carriers) < total % carriers)
+    chosen = np.concatenate([np.flatnonzero(y == v)[: np.sum(values == v)] for v in set(values)])
+    assert y[chosen].sum() == total
+    gaps = np.abs(np.arange(law.shape[1]) - carriers * y.mean())
+    y = y - 0.5 * np.isin(np.arange(n), chosen[:1])
+    z = sparse.csc_array(np.isin(np.arange(n), chosen)[:, None] * 1.0)
+    return EmpiricalConstraint(one_pool(y), z), log_tail(gaps, gaps[total], log_mass)
+
+
+def one_direction(classes, dimension, p):
+    """One feature's share of `classes` directions is Beta distributed."""
+    q = stats.beta.isf(p, classes / 2, (dimension - classes) / 2)
+    return RotationConstraint([1.0], np.ones(classes), dimension, q), np.log(p)
+
+
+def two_directions(k, dimension, q):
+    """Pillai's trace for three groups, from the joint density of its two roots. q is above 1."""
+
+    def density(low, high):
+        both = (low * high) ** ((k - 3) / 2) * ((1 - low) * (1 - high)) ** ((dimension - k - 3) / 2)
+        return both * (high - low)
+
+    def mass(least):
+        limits = least / 2, 1, lambda high: max(least - high, 0), lambda high: high
+        return integrate.dblquad(density, *limits, epsabs=0, epsrel=1e-5)[0]
+
+    return RotationConstraint(np.ones(k), np.ones(2), dimension, q), np.log(mass(q) / mass(0))
+
+
+_LADDERS = {
+    "empirical": {
+        skewed_sum: [
+            (3, 60),
+            (10, 90),
+            (10, 200),
+            (10, 380),
+            (40, 300),
+            (40, 700),
+            (200, 1150),
+            (200, 2000),
+        ],
+    },
+    "rotation": {
+        one_direction: [(2, 6, 1e-2), (3, 12, 1e-5), (2, 60, 1e-40), (5, 140, 1e-12)],
+        two_directions: [(3, 8, 1.6), (3, 8, 1.99), (5, 40, 1.1), (5, 40, 1.9)],
+    },
+}
+
+
 def ladder(null):
     """(name, function, arguments), from about 1e-2 to 1e-30 and beyond."""
+    if null in _LADDERS:
+        return [(each.__name__, each, x) for each, depths in _LADDERS[null].items() for x in depths]
     depths = {one_feature: (23, 30, 40, 48), decoy: (7, 12, 20, 27), overlapping: (6, 11, 17, 22)}
     steps = [(design, (null, x)) for design, hits in depths.items() for x in hits]
     rare = [(1, [1] * 3), (2, [2, 2, 1, 1]), (8, [3, 1]), (8, [6, 4, 1]), (20, [17, 3])]

@@ -2,6 +2,7 @@
 
 from ._binary import BinaryOutcomes
 from ._constraint import BernoulliConstraint, EmpiricalConstraint
+from ._dealt import DealtConstraint
 from ._pools import Pools, Relatives
 from ._tilted_outcomes import Proposals
 from ._units import Units, Ways, rare_features

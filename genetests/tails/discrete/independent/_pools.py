@@ -15,6 +15,7 @@ from scipy import sparse
 
 from genetests._utils import Floats, Ints, jit
 from .._walk import uniforms
+from ._deck import Deck
 from ._laws import AliasTables, Law
 from ._pieces import Outliers
 
@@ -155,6 +156,7 @@ class Pools:
             np.array(pool_of),
             relatives,
         )
+        self.model_total = float(variances.sum())
         self.model_gram = (basis.T * variances) @ basis
         self.model_share = float(variances.mean() / variance[strata].mean())
 
@@ -182,6 +184,13 @@ class Pools:
             pool_of.append(len(self.pools) + merged)
             self.pools += _pools_of(residuals[clusters].sum(axis=1), merged[highest])
         return pool_of
+
+    @cached_property
+    def deck(self) -> Deck:
+        """For residuals that are a vector."""
+        table, strata, p = self.samples.table, self.samples.stratum, self.samples.rank
+        columns = np.column_stack([strata, table[:, [2 * p, 2 * p + 1, -1]]])
+        return Deck.of(_split(table[:, -2], strata), np.ascontiguousarray(columns))
 
     @cached_property
     def class_spread(self) -> Floats:
