@@ -7,6 +7,7 @@ Modes that no chain can cross to are looked for by scouts, which climb afresh fr
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ import numpy as np
 from genetests._utils import Bools, Floats, Ints, Rng
 from .._estimate import TailEstimate, make_estimate
 from ._chains import Chains, Problem
+from ._event import ScoreEvent
 from ._walk import Tilt
 
 _SMALLEST_CLUSTER = 4
@@ -25,6 +27,7 @@ _FEWEST_DRAWS = 4000
 _SLIGHT = 1e-4  # a part of p, below which a tilt gets less than an equal share of those
 _GOOD_CV2 = 150.0
 _LARGEST_CV2 = 500.0  # beyond it, splitting is cheaper and its error is better known
+_USUAL_CV2, _UNUSABLE_CV2 = 25.0, 2000.0  # of tilts that need no judges
 _HOPELESS = 300.0  # a median weight, over p
 TOLERATED = 1.6  # times rtol; redrawing at less would drop the runs with large weights
 _ATTEMPTS = 3
@@ -78,7 +81,7 @@ def cross_entropy(
     tilts += _tilts_to(problem, trace.mean(axis=(0, 1))[None], rng)
     n_mcmc = trace[:, :, 0].size
     for attempt in range(_ATTEMPTS):
-        if (weighed := _weigh(problem, tilts, rng)) is None:
+        if (weighed := _weigh(problem.event, problem.log_known, tilts, rng)) is None:
             return None
         mixture, log_p = weighed
         chains.renew(_in_proportion(mixture, trace[:, -1], rng), _SCOUTS)
@@ -87,7 +90,7 @@ def cross_entropy(
         verdict = _judge(problem, mixture, trace, log_p, rng)
         best = verdict
         other = problem.walk.untilted_proposal() if verdict.cv2 > _GOOD_CV2 else None
-        if other and (weighed := _weigh(problem, [other], rng)):
+        if other and (weighed := _weigh(problem.event, problem.log_known, [other], rng)):
             rival = _judge(problem, weighed[0], trace, weighed[1], rng)
             best = rival if rival.cv2 < verdict.cv2 else verdict
         is_hopeless = np.median(verdict.weights) > _HOPELESS or len(verdict.missing) > _SCOUTS // 2
@@ -100,6 +103,35 @@ def cross_entropy(
         tilts = _fit_tilts(problem, trace[:_JUDGES], neglected, problem.seeds[:0], rng)
         tilts += mixture.tilts + verdict.missing
     return None
+
+
+def by_importance(
+    event: ScoreEvent, tilts: Sequence[Tilt], rtol: float, rng: Rng
+) -> TailEstimate | None:
+    """For tilts that neglect no part of the event, and so need no judges. None if too uneven.
+
+    A run that falls short is added to, since dropping it would drop the large weights.
+    """
+    mixture = _TiltMixture([tilts[0]], np.ones(1))
+    if len(tilts) > 1:
+        if (weighed := _weigh(event, -math.inf, tilts, rng)) is None:
+            return None
+        mixture = weighed[0]
+    runs, counts = list[_Run](), [math.ceil(max(_USUAL_CV2 / rtol**2, _PILOT_DRAWS))]
+    while True:
+        runs.append(_estimate(event, -math.inf, mixture, counts[-1], rng))
+        log_parts, draws = np.log(counts) + [run.log_p for run in runs], sum(counts)
+        log_total = np.logaddexp.reduce(log_parts)
+        if not np.isfinite(log_total):
+            return None
+        errors = np.exp(log_parts - log_total) * [min(run.rel_se, 1.0) for run in runs]
+        rel_se = float(np.linalg.norm(errors))
+        if rel_se <= TOLERATED * rtol:
+            found: dict[str, Any] = {"n_importance": draws, "hit_rate": runs[-1].hit_rate}
+            return make_estimate(log_total - math.log(draws), rel_se, "tilting", **found)
+        if draws * rel_se**2 > _UNUSABLE_CV2:
+            return None
+        counts.append(math.ceil(draws * min((rel_se / rtol) ** 2 / 1.5 - 1.0, 4.0)))
 
 
 def _judge(
@@ -119,7 +151,7 @@ def _final_estimate(
     cv2 = verdict.cv2
     for _ in range(2):
         draws = math.ceil(max(_FEWEST_DRAWS, 1.5 * cv2 / rtol**2))
-        run = _estimate(problem, verdict.mixture, draws, rng)
+        run = _estimate(problem.event, problem.log_known, verdict.mixture, draws, rng)
         if run.rel_se <= TOLERATED * rtol:
             counts: dict[str, Any] = {"n_mcmc": n_mcmc, "n_modes": len(verdict.mixture.tilts)}
             counts |= {"n_importance": draws, "hit_rate": run.hit_rate}
@@ -166,18 +198,20 @@ def _fit_tilts(
     return _tilts_to(problem, means, rng)
 
 
-def _weigh(problem: Problem, tilts: list[Tilt], rng: Rng) -> tuple[_TiltMixture, float] | None:
+def _weigh(
+    event: ScoreEvent, log_known: float, tilts: Sequence[Tilt], rng: Rng
+) -> tuple[_TiltMixture, float] | None:
     """The mixture whose shares are the tilts' parts of p, by a pilot, and the pilot's log p."""
     equal = np.full(len(tilts), 1.0 / len(tilts))
     draws = max(_PILOT_DRAWS, _DRAWS_PER_TILT * len(tilts))
-    pilot = _estimate(problem, _TiltMixture(tilts, equal), draws, rng)
+    pilot = _estimate(event, log_known, _TiltMixture([*tilts], equal), draws, rng)
     if pilot.log_p == -math.inf:
         return None
     parts = pilot.parts / pilot.parts.sum() if pilot.parts.any() else equal
     # A tilt without a hit may only have been unlucky.
     spare = np.where(parts > 0.0, np.minimum(parts / _SLIGHT, 1.0), 0.1)
     shares = (1.0 - _DEFENSIVE) * parts + _DEFENSIVE * spare / spare.sum()
-    return _TiltMixture(tilts, shares), pilot.log_p
+    return _TiltMixture([*tilts], shares), pilot.log_p
 
 
 def _in_proportion(mixture: _TiltMixture, statistics: Floats, rng: Rng) -> Ints:
@@ -199,29 +233,31 @@ def _relative_weights(mixture: _TiltMixture, trace: Floats, log_p: float) -> Flo
     return weights.reshape(trace.shape[:2])
 
 
-def _estimate(problem: Problem, mixture: _TiltMixture, draws: int, rng: Rng) -> _Run:
+def _estimate(
+    event: ScoreEvent, log_known: float, mixture: _TiltMixture, draws: int, rng: Rng
+) -> _Run:
     """Each tilt estimates the mean of its own part of the mixture over the event.
 
     The parts add up to one, so the sum is unbiased even where a tilt is only near to its
     exponential form.
     """
-    k, samples = problem.observed.size, []
+    k, samples = event.linear.size, []
     batch = max(1, _BATCH_VALUES // (k + len(mixture.tilts)))
     for m, (tilt, share) in enumerate(zip(mixture.tilts, mixture.shares, strict=True)):
         count, log_weights = max(2, round(share * draws)), []
         for done in range(0, count, batch):
             statistics, log_ratio, known = tilt.draw(min(batch, count - done), rng)
-            hits = (problem.event.gauge(statistics[:, :k]) >= 1.0) & ~known
+            hits = (event.gauge(statistics[:, :k]) >= 1.0) & ~known
             log_weights.append(log_ratio[hits] + mixture.parts(statistics[hits])[1][:, m])
         samples.append((count, np.concatenate(log_weights)))
 
-    top = max(problem.log_known, *(each.max(initial=-math.inf) for _, each in samples))
+    top = max(log_known, *(each.max(initial=-math.inf) for _, each in samples))
     if top == -math.inf:
         return _Run(top, math.inf, 0.0, np.zeros(len(samples)))
     counts = np.array([count for count, _ in samples])
     first = np.array([np.exp(each - top).sum() for _, each in samples]) / counts
     second = np.array([np.exp(2 * (each - top)).sum() for _, each in samples]) / counts
-    total = math.exp(problem.log_known - top) + first.sum()
+    total = math.exp(log_known - top) + first.sum()
     variance = (np.maximum(second - first**2, 0.0) / (counts - 1)).sum()
     hit_rate = sum(each.size for _, each in samples) / counts.sum()
     return _Run(top + math.log(total), math.sqrt(variance) / float(total), float(hit_rate), first)

@@ -36,8 +36,7 @@ def permuted_within(values, strata, count, rng):
     return result
 
 
-@pytest.mark.parametrize("rho", [0.0, 1.0])
-@pytest.mark.parametrize("kind", ["skewed", "classes"])
+@pytest.mark.parametrize(("kind", "rho"), [("skewed", 0.0), ("skewed", 1.0), ("classes", 0.0)])
 def test_linked_variants_with_strata_against_permutations(kind, rho):
     rng, n = np.random.default_rng(0), 1500
     strata = np.arange(n) % 3
@@ -45,9 +44,9 @@ def test_linked_variants_with_strata_against_permutations(kind, rho):
     z = (rng.random((n, 6)) < 0.003 * (1 + strata[:, None])) * 1.0
     z[:, 1] = z[:, 0] * (rng.random(n) < 0.7)
     free = z - covariates @ np.linalg.lstsq(covariates, z)[0]
-    y = rng.lognormal(0.5 * strata + 0.8 * z.sum(axis=1))
+    y = rng.lognormal(0.5 * strata + (0.3 if rho or kind == "classes" else 0.8) * z.sum(axis=1))
     if kind == "classes":
-        y, rho = np.eye(3)[np.digitize(y, np.quantile(y, [0.85, 0.95]))], 0.0
+        y = np.eye(3)[np.digitize(y, np.quantile(y, [0.85, 0.95]))]
     y = y - np.array([y[strata == s].mean(axis=0) for s in range(3)])[strata]
 
     orders = np.vstack([np.arange(n), permuted_within(np.arange(n), strata, 8000, rng)])

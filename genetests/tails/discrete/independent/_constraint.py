@@ -14,6 +14,7 @@ from .._base import ScoreConstraint, add_logarithm, sample_by_chains
 from .._chains import Problem
 from .._cumulants import Cumulants, likely_directions, observed_event
 from .._event import ScoreEvent, contains
+from .._random_tilts import sample_by_random_tilts
 from ._binary import BinaryOutcomes, BinaryScore, Groups
 from ._empirical import EmpiricalScore
 from ._flips import Flips
@@ -62,7 +63,7 @@ class EmpiricalConstraint(_UnitsConstraint):
 
     @property
     def _tail_work(self) -> float:
-        return 7e5 * self._draw_work
+        return min(7e5 * self._draw_work, 1e9)
 
     @property
     def _log_floor(self) -> float:
@@ -73,6 +74,12 @@ class EmpiricalConstraint(_UnitsConstraint):
 
     def _tail_units(self) -> Units:
         return self._score.units()
+
+    def _sample_tail(self, rng: Rng, rtol: float) -> TailEstimate:
+        null, covariance = self._score.tilted(self._event), self._cumulants.covariance
+        if null and (estimate := sample_by_random_tilts(null, covariance, self._event, rtol, rng)):
+            return estimate
+        return super()._sample_tail(rng, rtol)
 
 
 class BernoulliConstraint(_UnitsConstraint):

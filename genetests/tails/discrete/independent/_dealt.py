@@ -17,6 +17,7 @@ from ._pools import Pools
 # Dealing leaves out the projection of the covariates, and scales each feature to make up for it.
 # That serves while the variances change by no more than this share.
 _SLIGHT = 0.05
+_TAIL_WORK = 3.5e8
 _TIE = 3e-6  # single precision must not pull ties apart
 
 
@@ -64,7 +65,7 @@ class DealtConstraint(ScoreConstraint):
 
     @property
     def _tail_work(self) -> float:
-        return 2e8 + 2e4 * self._hand.data.size
+        return _TAIL_WORK
 
     @property
     def _log_floor(self) -> float:

@@ -65,7 +65,7 @@ def find_hand(data: Floats, indices: Array, indptr: Ints, deck: Deck, total: flo
         weighted = 0.0
         for entry in range(indptr[j], indptr[j + 1]):
             sample, z = np.uint64(indices[entry]), data[entry]
-            strata[owners[entry]] = stratum = np.uint32(table[sample, 0])
+            strata[owners[entry]] = stratum = int(table[sample, 0])
             sums[0, j] += z * table[sample, 1]
             sums[1, j] += z * table[sample, 2]
             sums[2, j] += z * z * table[sample, 3]

@@ -8,15 +8,18 @@ from scipy import sparse
 
 from genetests._utils import Array, BySample, Floats, Rng, eigh, require_memory
 from .._cumulants import Cumulants
+from .._event import ScoreEvent
 from ._empirical_units import tail_ways
 from ._patterns import find_patterns
 from ._pieces import Outliers, Pieces, cut_into_pieces, draw_sums
 from ._pools import Pools
+from ._tilted_pools import TiltedPools
 from ._units import Units, cumulants_beside
 
 # With so many units in a pattern, it hardly matters whose residual an outlier displaces.
 _FEWEST_SUMMED = 16
 _FEWEST_SUMMED_IN_TAIL = 48
+_FEW_FEATURES, _FEW_UNITS = 20, 400
 _BATCH_VALUES = 500_000
 
 
@@ -131,6 +134,16 @@ class EmpiricalScore:
         # The rows of the blocks, and then those that an outlier adds.
         rows = np.vstack([*rows, rows[0] + rows[0, -1]])
         return Units(rows, ways, self._normal, np.full(ways.starts.size - 1, -1), offset)
+
+    def tilted(self, event: ScoreEvent) -> TiltedPools | None:
+        """The same null, where it is too large for the chains to be quick."""
+        is_large = self.observed.size > _FEW_FEATURES or self._codes.size > _FEW_UNITS
+        if len(self._rows) > 1 or not is_large:
+            return None
+        parts = self._rows[0], self._normal, self._offset, self._counts
+        gauges = event.gauge(self._rows[0, :-1])
+        enough = 1.0 / np.average(gauges, weights=self._summaries[1, 0] * gauges**2)
+        return TiltedPools(*parts, self._pools.tilted_bulks, self._outliers, enough)
 
     @cached_property
     def _pieces(self) -> Pieces:

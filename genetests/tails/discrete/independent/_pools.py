@@ -18,6 +18,7 @@ from .._walk import uniforms
 from ._deck import Deck
 from ._laws import AliasTables, Law
 from ._pieces import Outliers
+from ._tilted_bulks import TiltedBulks
 
 _MOST_OUTLIERS = 256
 _OUTLYING_SHARE = 0.01  # of all samples
@@ -191,6 +192,11 @@ class Pools:
         table, strata, p = self.samples.table, self.samples.stratum, self.samples.rank
         columns = np.column_stack([strata, table[:, [2 * p, 2 * p + 1, -1]]])
         return Deck.of(_split(table[:, -2], strata), np.ascontiguousarray(columns))
+
+    @cached_property
+    def tilted_bulks(self) -> TiltedBulks:
+        largest = float(self.summaries[3].max())
+        return TiltedBulks.of([pool.bulk for pool in self.pools], largest)
 
     @cached_property
     def class_spread(self) -> Floats:
