@@ -5,6 +5,7 @@ from functools import cached_property
 from genetests._statistics import ScoredSet
 from genetests.tails.constraints import DiscreteConstraint
 from genetests.tails.discrete.independent import Pools
+from ._like_samples import like_strata, pedigree_kinds
 from ._null import ResamplingNull
 from ._redrawing import drawn_from_pools, permuted, pools_of
 
@@ -31,4 +32,6 @@ class Empirical(ResamplingNull):
 
     @cached_property
     def _pools(self) -> Pools:
-        return pools_of(self.fit.model, self.fit.like_strata)
+        model, kinds = self.fit.model, pedigree_kinds(self.fit.model)
+        strata = like_strata(model, self.fit.strata, kinds) if kinds.any() else self.fit.like_strata
+        return pools_of(model, strata, kinds)

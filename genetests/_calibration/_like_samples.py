@@ -7,6 +7,7 @@ the samples are split until neither varies much within a stratum. No genotype ha
 
 import numpy as np
 from scipy import special
+from scipy.sparse import csgraph
 
 from genetests._utils import Floats, Ints
 from genetests.nulls import NullModel
@@ -19,14 +20,34 @@ _SAMPLES_PER_TERM = 10
 _KNOTS = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98)
 _MOST_GROUPS = 50
 _NEWTON_STEPS = 8
+_PEDIGREE_SIZES = (1, 2, 3, 4, 5, 6, 9, 14, 30)
+_SMALLEST_KIND = 250
 
 
-def like_strata(model: NullModel, groups: Ints | None) -> Ints:
-    """Numbered by increasing variance. `groups` have baselines of their own."""
+def pedigree_kinds(model: NullModel) -> Ints:
+    """Samples by the size of their pedigree, in kinds that each have enough of them.
+
+    Which relatives share a variant depends on it, so carriers must draw within their kind.
+    """
+    kinds = np.zeros(len(model.residuals), np.int64)
+    if model.relatives is None:
+        return kinds
+    _, pedigree = csgraph.connected_components(model.relatives, directed=False)
+    sizes, least = np.bincount(pedigree)[pedigree], 0
+    for bound in _PEDIGREE_SIZES:
+        is_larger = sizes > bound
+        if min(np.sum((sizes > least) & ~is_larger), np.sum(is_larger)) >= _SMALLEST_KIND:
+            kinds, least = kinds + is_larger, bound
+    return kinds
+
+
+def like_strata(model: NullModel, groups: Ints | None, kinds: Ints | None = None) -> Ints:
+    """Numbered by kind, and then by increasing variance. `groups` have baselines of their own."""
     n = len(model.residuals)
+    kinds = np.zeros(n, np.int64) if kinds is None else kinds
     residuals = model.residuals.reshape(n, -1)
     if n < 2 * _SMALLEST_STRATUM or (terms := _terms(model, groups)).shape[1] < 2:
-        return np.zeros(n, np.int64)
+        return kinds
     spreads = np.column_stack([_log_spread(terms, np.abs(column)) for column in residuals.T])
     scale = np.exp(spreads[:, 0])
     coordinates = [spreads]
@@ -35,9 +56,9 @@ def like_strata(model: NullModel, groups: Ints | None) -> Ints:
         coordinates.append((_mean(terms, model.residuals, scale) / scale)[:, None])
     # A stratum matters by its share of the variance, and by its share of the samples.
     importance = 0.5 * (1.0 + scale**2 / np.mean(scale**2))
-    parts = _bisect(np.hstack(coordinates), importance / n)
+    parts = _bisect(np.hstack(coordinates), importance / n, kinds)
     strata = np.empty(n, np.int64)
-    for number, members in enumerate(sorted(parts, key=lambda each: scale[each].mean())):
+    for number, members in enumerate(sorted(parts, key=lambda i: (kinds[i[0]], scale[i].mean()))):
         strata[members] = number
     return strata
 
@@ -104,7 +125,7 @@ def _is_significant(basis: Floats, values: Floats) -> bool:
     return bool(special.betaincc(0.5 * rank, 0.5 * (n - rank), min(share, 1.0)) < _SIGNIFICANT)
 
 
-def _bisect(coordinates: Floats, weights: Floats) -> list[Ints]:
+def _bisect(coordinates: Floats, weights: Floats, kinds: Ints) -> list[Ints]:
     """Cut the part that varies most at the mean of its widest coordinate, again and again."""
 
     def described(members: Ints) -> tuple[float, Ints, Floats]:
@@ -114,8 +135,9 @@ def _bisect(coordinates: Floats, weights: Floats) -> list[Ints]:
         can_split = members.size >= 2 * _SMALLEST_STRATUM
         return float(squares.sum()) * can_split, members, own[:, squares.argmax()]
 
-    parts = [described(np.arange(len(weights)))]
-    while len(parts) < _MOST_STRATA and sum(part[0] for part in parts) > _TOLERATED_VARIANCE:
+    parts = [described(np.flatnonzero(kinds == kind)) for kind in range(kinds.max() + 1)]
+    most = _MOST_STRATA * min(len(parts), 2)
+    while len(parts) < most and sum(part[0] for part in parts) > _TOLERATED_VARIANCE:
         _, members, along = parts.pop(int(np.argmax([part[0] for part in parts])))
         cut = min(max(int(np.sum(along < 0)), _SMALLEST_STRATUM), members.size - _SMALLEST_STRATUM)
         parts += map(described, np.split(members[np.argsort(along, kind="stable")], [cut]))

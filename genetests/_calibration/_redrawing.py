@@ -31,11 +31,11 @@ def permuted(scored: ScoredSet, statistic: Any, strata: Ints | None) -> Discrete
     return permuted_norm(statistic.collapse(z), model.residuals, strata, statistic.rhos)
 
 
-def pools_of(model: NullModel, strata: Ints) -> Pools:
+def pools_of(model: NullModel, strata: Ints, kinds: Ints | None = None) -> Pools:
     relatives = None if model.relatives is None else Relatives.of(model.relatives)
     variances = model.variances if model.n_classes == 1 else None
     return Pools(
-        model.residuals, strata, model.design.values.T, model.weights, variances, relatives
+        model.residuals, strata, model.design.values.T, model.weights, variances, relatives, kinds
     )
 
 

@@ -24,6 +24,7 @@ _TAIL_RTOL = 0.1
 _BEST_RTOL = 0.01
 _SCREEN_HITS = 50
 _SCREEN_WORK = 1.5e5
+_SCREEN_DRAWS = 512
 _PILOT_HITS = 8
 _PILOT_DRAWS = 3000
 _RECORDS = 16
@@ -75,7 +76,7 @@ class ScoreConstraint(DiscreteConstraint):
         if (log_p := self._enumerated_within(_CHEAP)) is not None:
             return make_estimate(log_p, 0.0, "exact")
         # A first batch of fixed size gives a large p-value more hits than it needs, at no cost.
-        draws = round(min(max(_SCREEN_WORK / self._draw_work, _SMALLEST_BATCH), _PILOT_DRAWS))
+        draws = round(min(max(_SCREEN_WORK / self._draw_work, _SMALLEST_BATCH), _SCREEN_DRAWS))
         hits = self._draw_until(draws, draws, rng)[0]
         if hits >= _SCREEN_HITS:
             estimate = _haldane(hits + 1, draws + 1) if hits / draws >= smallest else None

@@ -38,7 +38,7 @@ class ScoreEvent(NamedTuple):
     def _squares(self, scores: Floats) -> Floats:
         along = (scores @ self.linear)[:, None]
         beta = np.where(along > 0.0, self.pieces[:, 1], self.pieces[:, 2])
-        return np.outer((scores**2).sum(axis=1), self.pieces[:, 0]) + beta * along**2
+        return np.einsum("ij,ij->i", scores, scores)[:, None] * self.pieces[:, 0] + beta * along**2
 
 
 def quadratic_event(rho: Floats, thresholds: Floats, linear: Floats, spread: float) -> ScoreEvent:

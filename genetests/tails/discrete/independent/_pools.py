@@ -120,19 +120,22 @@ class Pools:
         weights: Floats,
         variances: Floats | None = None,
         relatives: Relatives | None = None,
+        kinds: Ints | None = None,
     ) -> None:
         """Strata are numbered so that neighbours are alike. `weights` are the V of the projection.
 
         `residuals` is a vector; or, with a column for each class, it is largest in the sample's.
+        Each stratum and each cluster of relatives lies within one of the samples' `kinds`.
         """
         n, by_class = len(residuals), residuals.reshape(len(residuals), -1)
         members = _split(np.arange(n), strata)
         relatives = relatives or Relatives.of(sparse.csr_array((n, n)))
         pool_of = [np.arange(len(members))]
         if residuals.ndim == 1:
+            kind_of = np.array([0 if kinds is None else kinds[each[0]] for each in members])
             self.contrasts = np.ones((1, 1))
             self.pools = _pools_of(residuals, strata)
-            pool_of += self._add_clusters(residuals, strata, relatives)
+            pool_of += self._add_clusters(residuals, strata, relatives, kind_of)
         else:
             classes, identity = residuals.argmax(axis=1), np.eye(residuals.shape[1])
             order = np.argsort(-np.bincount(classes, minlength=len(identity)), kind="stable")
@@ -173,7 +176,9 @@ class Pools:
         self.gram = np.sum([np.kron(p.covariance, basis[i].T @ basis[i]) for p, i in pairs], axis=0)
         self._tables: dict[int, tuple[AliasTables, Ints]] = {}
 
-    def _add_clusters(self, residuals: Floats, strata: Ints, relatives: Relatives) -> list[Ints]:
+    def _add_clusters(
+        self, residuals: Floats, strata: Ints, relatives: Relatives, kind_of: Ints
+    ) -> list[Ints]:
         """For each size from 2 on that has enough clusters, the pool of each stratum."""
         pool_of = []
         for size in range(2, _LARGEST_CLUSTER + 1):
@@ -181,7 +186,7 @@ class Pools:
             if len(clusters) < _SMALLEST_POOL:
                 break
             highest = strata[clusters].max(axis=1)
-            merged = _merged(np.bincount(highest, minlength=strata.max() + 1))
+            merged = _merged(np.bincount(highest, minlength=kind_of.size), kind_of)
             pool_of.append(len(self.pools) + merged)
             self.pools += _pools_of(residuals[clusters].sum(axis=1), merged[highest])
         return pool_of
@@ -257,12 +262,18 @@ def _pools_of(values: Floats, strata: Ints) -> list[Pool]:
     return [Pool.of_values(*pair) for pair in zip(parts, np.minimum(counts, most), strict=True)]
 
 
-def _merged(counts: Ints) -> Ints:
-    """A group for each stratum, joining neighbours from the top down until each is large enough."""
+def _merged(counts: Ints, kind_of: Ints) -> Ints:
+    """A group for each stratum, joining neighbours from the top down until each is large enough.
+
+    A group ends with its kind, unless the kind has too few to stand alone.
+    """
     groups, group, total = np.empty(counts.size, np.int64), 0, 0
     for stratum in range(counts.size - 1, -1, -1):
         groups[stratum], total = group, total + counts[stratum]
-        if total >= _SMALLEST_POOL and counts[:stratum].sum() >= _SMALLEST_POOL:
+        below = counts[:stratum]
+        in_kind = below[kind_of[:stratum] == kind_of[stratum]].sum()
+        is_leftover = 0 < in_kind < _SMALLEST_POOL
+        if min(total, below.sum()) >= _SMALLEST_POOL and not is_leftover:
             group, total = group + 1, 0
     return group - groups
 
