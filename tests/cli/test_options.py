@@ -70,7 +70,7 @@ def test_quoted_choices_are_the_real_ones(run, command, name):
     accepted = set(re.findall(r"'([\w-]+)'", refusal.partition("is not one of")[2]))
     quoted = set(re.search(r"{(.+)}", options_of(command)[name].help)[1].split(", "))
     if (command, name) == ("ratio", "null"):  # the options that all tests share are checked first
-        accepted -= {"bernoulli"}
+        accepted -= {"bernoulli", "empirical", "rotation"}
     assert quoted == accepted
 
 

@@ -32,10 +32,15 @@ def test_the_global_test_takes_the_bernoulli_null_for_rare_carriers(n):
     assert found["pvalue"] == pytest.approx(truth, rel=0.35)
 
 
-@pytest.mark.parametrize(("n_carriers", "is_doubted"), [(8, True), (1000, False)])
-def test_a_skewed_cox_score_is_flagged(n_carriers, is_doubted):
+@pytest.mark.parametrize(("n_carriers", "is_skewed"), [(8, True), (1000, False)])
+def test_a_skewed_cox_score_is_resampled_or_doubted(n_carriers, is_skewed):
     rng, carries = np.random.default_rng(0), np.arange(2000) < n_carriers
     time = rng.exponential(np.where(carries, 0.03, 1))
-    found = row(gt.SKAT(weights="flat"), carries, (np.minimum(time, 0.02), time < 0.02))
-    assert found["pvalue"] < 1e-4
-    assert ("few samples drive" in found["status"]) == is_doubted
+    y = np.minimum(time, 0.02), time < 0.02
+    default, named = (row(gt.SKAT(null=null), carries, y) for null in ("auto", "asymptotic"))
+    assert (default["null"] == "empirical") == ("unsafe" in named["status"]) == is_skewed
+    assert default["status"] == "ok"
+    if is_skewed:  # with so short a follow-up, the score is nearly a count of events
+        events = stats.hypergeom(2000, y[1].sum(), n_carriers)
+        assert events.sf(y[1][carries].sum()) < default["pvalue"]
+        assert default["pvalue"] < 1.3 * events.sf(y[1][carries].sum() - 1)

@@ -145,10 +145,9 @@ def test_few_cases_get_the_binomial_tail(test, container):
     assert row.log10_pvalue_screen < truth - 50
 
 
-def test_auto_samples_below_its_loose_screen_and_an_explicit_null_everywhere():
+def test_few_cases_get_the_bernoulli_null_far_from_significance_too():
     z, y, truth = one_variant(hits=0)
-    assert only_row(gt.SKAT(), z, y).null == "asymptotic"
-    for test in (gt.SKAT(screen=1), gt.SKAT(null="bernoulli")):
+    for test in (gt.SKAT(), gt.SKAT(screen=1), gt.SKAT(null="bernoulli")):
         row = only_row(test, z, y)
         assert (row.null, row.log10_pvalue) == ("bernoulli", pytest.approx(truth, abs=1e-6))
     row = only_row(gt.SKAT(), *one_variant(hits=1)[:2])
@@ -170,7 +169,6 @@ def test_auto_goes_by_the_classes_and_the_carriers(carriers, cases, n, null):
 
 def test_auto_keeps_the_normal_null_where_it_may_not_choose():
     z, y, _ = one_variant(hits=12, n=1000)
-    assert only_row(gt.SKAT(family="gaussian"), z, y).null == "asymptotic"
     row = only_row(gt.SKAT(method="exact"), z, y)
     assert row.null == "asymptotic"
     assert "unsafe" in row.status

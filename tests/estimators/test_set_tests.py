@@ -152,9 +152,11 @@ def test_a_sparse_set_too_large_to_densify(study, monkeypatch):
     assert found == pytest.approx(expected, rel=1e-7)
 
 
-def test_overdispersed_counts_are_flagged(study):
+@pytest.mark.parametrize("options", [{"null": "asymptotic"}, {"method": "exact"}])
+def test_overdispersed_counts_are_flagged_where_they_cannot_be_allowed_for(study, options):
+    test = gt.SKAT(family="poisson", **options)
     with pytest.warns(gt.GenetestsWarning, match="times as much as the Poisson"):
-        gt.SKAT(family="poisson").fit(study.G, study.rng.negative_binomial(2, 0.2, 80))
+        test.fit(study.G, study.rng.negative_binomial(2, 0.2, 80))
 
 
 def test_a_set_that_holds_the_outcome_leads_with_a_bound(study):

@@ -1,7 +1,7 @@
 """Under simulated nulls with a confounder every test keeps its level, and it finds what is planted.
 
-Each outcome is tested against many independent sets, so rejections are close to binomial. The
-default Bernoulli null for unbalanced classes has a calibration of its own.
+Each outcome is tested against many independent sets, so rejections are close to binomial. Rare
+variants and untidy outcomes are in test_default_null.py.
 """
 
 import numpy as np
@@ -70,7 +70,7 @@ CASES = {
     "RatioTest": (gt.RatioTest(), "binomial", N_SETS // SET_SIZE),
     "RatioTest, one-sided": (gt.RatioTest(alternative="less"), "binomial", N_SETS // SET_SIZE),
 }
-# These nulls decompose an n × n matrix for each set.
+# In these studies the Gaussian kernel is affordable, and the asymptotic null would not do.
 SMALLER = {f"GlobalTest, {kind}": 150 for kind in (*FAMILIES[1:5], "Gaussian kernel")}
 
 

@@ -82,17 +82,27 @@ def test_level_with_dense_features(name):
     assert_level(f"global, {name}", "global", DENSE_STUDIES[name], 20, 2_500)
 
 
+@pytest.mark.parametrize("n_planted", [3, 10])
 @pytest.mark.parametrize("test", TESTS)
-def test_a_normal_outcome_keeps_the_numbers_of_normal_theory(test):
-    rng = np.random.default_rng(0)
-    study = RARE_STUDIES["normal"](5_000, rng)
-    X, sets = study.genes(1_000, rng)
-    X, y = study.plant(X, [sets[gene] for gene in range(10)], 0.5)
-    named = "studentized" if test == "global" else "asymptotic"
-    default, normal = (scan(test, study, X, y, sets, null=null) for null in ("auto", named))
-    print(f"{test}: {(default['pvalue_adj'] < 0.05).sum()} discoveries")
-    assert (default["pvalue_adj"] < 0.05).sum() >= 3
-    pd.testing.assert_frame_equal(default, normal)
+def test_a_normal_trait_keeps_the_discoveries_of_normal_theory(test, n_planted):
+    """Each gene explains 1% of the variance. Ten of them make the trait itself skewed."""
+    rng, named = np.random.default_rng(0), "studentized" if test == "global" else "asymptotic"
+    found, n_changed = np.zeros((0, 2), bool), 0
+    for _ in range(10):
+        study = RARE_STUDIES["normal"](5_000, rng)
+        X, sets = study.genes(500, rng)
+        X, y = study.plant(X, [sets[gene] for gene in range(n_planted)], 0.5)
+        default, normal = (scan(test, study, X, y, sets, null=null) for null in ("auto", named))
+        both = np.column_stack([default["pvalue"], normal["pvalue"]])
+        found = np.vstack([found, both < 0.05 / len(sets)])
+        n_changed += np.sum(both[:, 0] != both[:, 1])
+        if stats.normaltest(y - 0.5 * study.arguments["covariates"]["x"]).pvalue > 0.01:
+            assert default.equals(normal)
+    n_different = np.sum(found[:, 0] != found[:, 1])
+    print(f"{test}, {n_planted} planted: {found.sum(axis=0)} discoveries, {n_different} differ,")
+    print(f"and {n_changed} of {len(found)} p-values")
+    assert found[:, 1].sum() >= 5 * n_planted
+    assert n_different <= 0.03 * found[:, 1].sum()
 
 
 def plain_permutation(Z, y, design, orders):

@@ -1,4 +1,4 @@
-"""Sampled permutation and Bernoulli tails, against exact ones and against brute force."""
+"""The tails of the sampled nulls, against exact ones and against brute force."""
 
 import numpy as np
 import pandas as pd
@@ -6,13 +6,14 @@ import pytest
 
 import genetests as gt
 from tests.tails.discrete.designs import ladder
+from .studies import RARE_STUDIES
 
 pytestmark = pytest.mark.validation
 
 SEEDS = 12
 
 
-@pytest.mark.parametrize("null", ["permutation", "bernoulli"])
+@pytest.mark.parametrize("null", ["permutation", "bernoulli", "empirical", "rotation"])
 def test_no_bias_and_a_true_standard_error_at_any_depth(null):
     """The sampler is called directly, since by default many of these would be enumerated."""
     rows = []
@@ -41,7 +42,7 @@ def test_no_bias_and_a_true_standard_error_at_any_depth(null):
 
 def agree_with_brute_force(fit, sets, draws):
     """On the sets that brute force reaches but the default does not sample plainly."""
-    default = fit(sets).query(f"{100 / draws} < pvalue and method in ('mcmc-ce', 'splitting')")
+    default = fit(sets).query(f"{100 / draws} < pvalue and method not in ('exact', 'brute-force')")
     default = default.head(8)
     names = {name: sets[name] for name in default.index}
     brute = fit(names, method=gt.BruteForce(draws), random_state=1).loc[default.index]
@@ -80,3 +81,18 @@ def test_skat_o_on_the_mice_against_brute_force(mice, phenotypes, windows, null)
 
     near = fit(windows, null="asymptotic").query("1e-7 < pvalue < 1e-3").index[-14:]
     agree_with_brute_force(fit, {name: windows[name] for name in near}, 1_000_000)
+
+
+@pytest.mark.filterwarnings("ignore::genetests.GenetestsWarning")
+@pytest.mark.parametrize("rho", [0.0, 1.0, "optimal"])
+@pytest.mark.parametrize("name", ["log-normal 1, confounded", "cox", "log-normal, related"])
+def test_the_empirical_null_against_brute_force(name, rho):
+    rng = np.random.default_rng(0)
+    study = RARE_STUDIES[name](5_000, rng)
+    X, sets = study.genes(20_000, rng)
+
+    def fit(sets, **options):
+        test = gt.SKAT(rho=rho, n_jobs=1, **study.options, **options)
+        return test.fit(X, study.y, sets=sets, **study.arguments).summary()
+
+    agree_with_brute_force(fit, sets, 4_000_000)

@@ -6,7 +6,13 @@ import numpy as np
 import pytest
 from scipy import sparse, stats
 
-from genetests.tails.discrete.independent import EmpiricalConstraint, Pools, Relatives
+from genetests.tails.discrete._base import sample_by_chains
+from genetests.tails.discrete.independent import (
+    DealtConstraint,
+    EmpiricalConstraint,
+    Pools,
+    Relatives,
+)
 from tests.tails.discrete import designs
 from tests.tails.discrete.checks import assert_near
 
@@ -74,3 +80,76 @@ def test_relatives_who_share_a_variant_draw_as_a_family():
     )
     assert related.pvalue == pytest.approx(40 / 2000, rel=0.1)
     assert unrelated.pvalue < 0.5 * related.pvalue
+
+
+def test_relatives_draw_from_pedigrees_of_their_own_size():
+    """Half of the people are twins, and a pair of them is no pair of the others."""
+    rng, n = np.random.default_rng(0), 4000
+    pairs = np.sort(rng.lognormal(size=n // 4))[::-1]
+    y = np.append(np.repeat(pairs, 2), rng.lognormal(size=n // 2))
+    kinds = (np.arange(n) < n // 2) * 1
+    y -= np.array([y[kinds == kind].mean() for kind in (0, 1)])[kinds]
+    twins = sparse.block_diag([1 - np.eye(2)] * (n // 4) + [sparse.csr_array((n // 2, n // 2))])
+    relatives = Relatives.of(sparse.csr_array(twins))
+    pools = Pools(y, kinds, np.ones((n, 1)), np.ones(n), None, relatives, kinds)
+    z = sparse.csc_array(np.isin(np.arange(n), [38, 39])[:, None] * 1.0)  # the 20th pair
+    assert EmpiricalConstraint(pools, z)._sample(rng, 0.02).pvalue == pytest.approx(0.02, rel=0.1)
+
+
+def linked_gene(n, k, effect, rng):
+    """Every second variant lies mostly on the carriers of the one before it."""
+    z = (rng.random((n, k)) < rng.uniform(3e-4, 4e-3, k)) * 1.0
+    z[:, 1::2] = np.maximum(z[:, ::2] * (rng.random((n, k // 2)) < 0.6), np.eye(n, k // 2))
+    z[np.arange(k // 2), np.arange(0, k, 2)] = 1.0
+    y = rng.lognormal(effect * z.sum(axis=1), 0.6)
+    return z, y - y.mean()
+
+
+def share_of_permutations(z, y, rho, count, rng):
+    """Only the carriers' residuals matter, so only they are drawn, without replacement."""
+    rows = z[z.any(axis=1)]
+    draws = np.array([y[rng.choice(len(y), len(rows), replace=False)] for _ in range(count)])
+    u = np.vstack([y @ z, draws @ rows])
+    statistic = (1 - rho) * (u**2).sum(axis=1) + rho * u.sum(axis=1) ** 2
+    return np.mean(statistic[1:] >= statistic[0])
+
+
+@pytest.mark.parametrize("rho", [0.0, 0.3, 1.0])
+def test_dealt_and_tilted_draws_against_permutations(rho):
+    rng = np.random.default_rng(3)
+    z, y = linked_gene(10_000, 30, 0.045, rng)
+    truth = share_of_permutations(z, y, rho, 40_000, rng)
+    variances = y.var() * len(y) * z.var(axis=0)
+    pools = Pools(y, np.zeros(len(y), int), np.ones((len(y), 1)), np.ones(len(y)), np.ones(len(y)))
+    dealt = DealtConstraint(pools, sparse.csc_array(z), variances).aim(np.array([rho]), None)
+    noise = 4 * math.hypot(0.03, (40_000 * truth) ** -0.5)
+    tilted = dealt._sample_tail(rng, 0.03)
+    assert dealt.is_sound
+    assert 0.003 < truth < 0.2
+    assert dealt._count_hits(400_000, rng) / 400_000 == pytest.approx(truth, rel=noise)
+    assert tilted.method == "tilting"
+    assert tilted.pvalue == pytest.approx(truth, rel=noise)
+
+
+def test_dealt_draws_have_a_true_standard_error():
+    """They share shuffles, which must not make their hits come in clumps."""
+    rng = np.random.default_rng(3)
+    z, y = linked_gene(5000, 10, 0.15, rng)
+    pools = Pools(y, np.zeros(len(y), int), np.ones((len(y), 1)), np.ones(len(y)), np.ones(len(y)))
+    variances = y.var() * len(y) * z.var(axis=0)
+    dealt = DealtConstraint(pools, sparse.csc_array(z), variances).aim(np.zeros(1), None)
+    runs = [dealt._screen(np.random.default_rng(seed), 1e-4) for seed in range(200)]
+    pvalues, reported = np.array([(run.pvalue, run.rel_se) for run in runs]).T
+    assert pvalues.std() / pvalues.mean() == pytest.approx(reported.mean(), rel=0.25)
+
+
+def test_tilting_agrees_with_the_chains_far_beyond_plain_draws():
+    rng = np.random.default_rng(0)
+    z, y = linked_gene(10_000, 22, 0.3, rng)
+    constraint = EmpiricalConstraint(designs.one_pool(y), sparse.csc_array(z), 0.25)
+    tilted = constraint._sample_tail(rng, 0.1)
+    chained = sample_by_chains(constraint._tail_problem(), rng, 0.1)
+    assert tilted.method == "tilting"
+    assert tilted.log10_pvalue < -10
+    gap = math.log(10) * abs(tilted.log10_pvalue - chained.log10_pvalue)
+    assert gap < 4 * math.hypot(tilted.rel_se, chained.rel_se)
