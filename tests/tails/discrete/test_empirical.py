@@ -7,6 +7,7 @@ import pytest
 from scipy import sparse, stats
 
 from genetests.tails.discrete._base import sample_by_chains
+from genetests.tails.discrete._walk import Level, take_aims
 from genetests.tails.discrete.independent import (
     DealtConstraint,
     EmpiricalConstraint,
@@ -14,7 +15,7 @@ from genetests.tails.discrete.independent import (
     Relatives,
 )
 from tests.tails.discrete import designs
-from tests.tails.discrete.checks import assert_near
+from tests.tails.discrete.checks import assert_near, by_splitting
 
 
 @pytest.mark.parametrize(("carriers", "total"), [(3, 60), (10, 140), (40, 300), (200, 1150)])
@@ -22,6 +23,23 @@ def test_a_skewed_sum_against_all_subsets(carriers, total):
     constraint, truth = designs.skewed_sum(carriers, total)
     assert truth < math.log(2e-3)
     assert_near(constraint._sample_tail(np.random.default_rng(0), 0.1), truth)
+
+
+def test_the_chain_leaves_the_null_as_it_is():
+    constraint, _ = designs.skewed_sum(40, 300)
+    walk, rng = constraint._tail_problem().walk, np.random.default_rng(0)
+    (aim,) = take_aims(walk, constraint._event, np.empty((0, 1)))
+    particles = walk.start(5000, rng)
+    before = particles.states[:, 0].copy(), particles.scores[:, 0].copy()
+    walk.advance(particles, aim, Level(0.0, 20 * walk.sweep), rng)
+    for old, new in zip(before, (particles.states[:, 0], particles.scores[:, 0]), strict=True):
+        assert stats.ks_2samp(old, new).pvalue > 1e-3
+
+
+@pytest.mark.parametrize(("carriers", "total"), [(10, 200), (200, 1150)])
+def test_splitting(carriers, total):
+    constraint, truth = designs.skewed_sum(carriers, total)
+    assert_near(by_splitting(constraint), truth)
 
 
 def test_an_outlier_is_not_drawn_twice():
@@ -117,9 +135,9 @@ def share_of_permutations(z, y, rho, count, rng):
 @pytest.mark.parametrize("rho", [0.0, 0.3, 1.0])
 def test_dealt_and_tilted_draws_against_permutations(rho):
     rng = np.random.default_rng(3)
-    z, y = linked_gene(10_000, 30, 0.045, rng)
+    z, y = linked_gene(10_000, 30, 0.03, rng)
     truth = share_of_permutations(z, y, rho, 40_000, rng)
-    variances = y.var() * len(y) * z.var(axis=0)
+    variances = len(y) * z.var(axis=0)
     pools = Pools(y, np.zeros(len(y), int), np.ones((len(y), 1)), np.ones(len(y)), np.ones(len(y)))
     dealt = DealtConstraint(pools, sparse.csc_array(z), variances).aim(np.array([rho]), None)
     noise = 4 * math.hypot(0.03, (40_000 * truth) ** -0.5)
@@ -136,7 +154,7 @@ def test_dealt_draws_have_a_true_standard_error():
     rng = np.random.default_rng(3)
     z, y = linked_gene(5000, 10, 0.15, rng)
     pools = Pools(y, np.zeros(len(y), int), np.ones((len(y), 1)), np.ones(len(y)), np.ones(len(y)))
-    variances = y.var() * len(y) * z.var(axis=0)
+    variances = len(y) * z.var(axis=0)
     dealt = DealtConstraint(pools, sparse.csc_array(z), variances).aim(np.zeros(1), None)
     runs = [dealt._screen(np.random.default_rng(seed), 1e-4) for seed in range(200)]
     pvalues, reported = np.array([(run.pvalue, run.rel_se) for run in runs]).T

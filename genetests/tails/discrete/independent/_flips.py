@@ -30,7 +30,8 @@ class Flips:
         n, cases = units.hazards.size, float(units.chances.sum())
         has_choices = self._odds.size > n
         kinds = 2 * [_ADD, _REMOVE, _SWAP] + [_NUDGE] * bool(len(units.pooled))
-        self._kinds = np.array(kinds + 3 * [_ADD, _SHIFT] * has_choices)
+        # Adding and removing undo each other, so they must be proposed equally often.
+        self._kinds = np.array(kinds + 2 * [_ADD, _REMOVE, _SHIFT] * has_choices)
         self.sweep = 32 + round(2 * cases) + 200 * has_choices
         self.largest_step = math.sqrt(units.squares[units.chances > 1e-15].max(initial=1e-300))
         # More cases than this have a probability far below 1e-400.
