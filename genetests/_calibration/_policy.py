@@ -20,7 +20,7 @@ from ._misfit import Misfit, overdispersion
 from ._null import Event, Facts, NormalNull, Null, ResamplingNull
 from ._permutation import Permutation
 from ._rotation import Rotation
-from ._soundness import Flaw, are_exchangeable, flaw_of
+from ._soundness import FOR_CARRIERS, Flaw, are_exchangeable, flaw_of
 from ._studentized import NO_OPTIMAL_RHO, Studentized
 
 _KINDS: list[type[Null]] = [Asymptotic, Studentized, Permutation, Bernoulli, Rotation, Empirical]
@@ -109,7 +109,7 @@ class Policy:
             screen = self._asymptotic
         event, is_binary = screen.of_set(scored), not self._bernoulli.refusal()
         is_near = event.screen.log_p < self._log_loose_screen
-        if is_binary and screen is self._asymptotic and is_near and self._bernoulli.is_due(scored):
+        if is_binary and screen is self._asymptotic and is_near and self._is_lumpy(scored, event):
             return self._resampled(event, self._bernoulli, scored, is_screened=False)
         flaw = self._flaw(scored, screen, event)
         if flaw is Flaw.SCALE:
@@ -117,6 +117,16 @@ class Policy:
         if flaw:
             return self._resampled(event, self._bernoulli if is_binary else self._empirical, scored)
         return self._made_exact(event)
+
+    def _is_lumpy(self, scored: ScoredSet, event: Event) -> bool:
+        """Whether a binary score rests on few cases. Symmetric measurements smooth it out."""
+        if not self._bernoulli.is_due(scored):
+            return False
+        if self._facts.are_genotypes or rests_on_few_samples(scored.columns):
+            return True
+        return bool(
+            FOR_CARRIERS.flaw(self._misfit(scored, self._asymptotic), event.screen.z2, False)
+        )
 
     def _named_event(self, scored: ScoredSet) -> Event:
         event = self._screen.of_set(scored)

@@ -48,13 +48,9 @@ class Rotation(NormalNull):
         order, scale = weights.argsort(), eigenvalues[-1] / classes.size
         multiplicities = np.repeat(multiplicities, classes.size)[order]
         event = ratio_event(self.name, ratio, weights[order], multiplicities, scale)
-        z2 = min(max(event.screen.z2, 4.0), _DEEPEST_Z2)
+        z2 = min(event.screen.z2, _DEEPEST_Z2)
         error = (classes.size - 1) * z2 * (z2 + 4.0) / (8.0 * df)
-        if (
-            error > _TOLERATED_ERROR
-            and classes.size < df <= _LARGEST_ROTATED
-            and event.screen.log_p
-        ):
+        if error > _TOLERATED_ERROR and classes.size < df <= _LARGEST_ROTATED:
             spectra = eigenvalues[-df:], classes
             event.exact_version = partial(RotationConstraint, *spectra, df, ratio * classes.sum())
         return event

@@ -27,7 +27,7 @@ class Standard(NamedTuple):
 
 _SHALLOWEST = 4.0  # p = 0.05; nearer the centre, the series is no guide
 # Carriers' scores are judged down to 2.5e-6, where the significance of a gene is decided.
-_FOR_CARRIERS = Standard(0.15, 22.0)
+FOR_CARRIERS = Standard(0.15, 22.0)
 # Measurements such as expression are judged down to 1e-3. Nearly all depart from normal theory
 # further out, by less than they would lose to the floor of a permutation test.
 _FOR_MEASUREMENTS = Standard(0.5, 11.0)
@@ -37,7 +37,7 @@ _FOR_PERMUTATION = Standard(math.log(2.0), 22.0)
 def flaw_of(
     misfit: Misfit, z2: float, has_own_scale: bool, columns: Columns, are_genotypes: bool
 ) -> Flaw | None:
-    strict = _FOR_CARRIERS.flaw(misfit, z2, has_own_scale)
+    strict = FOR_CARRIERS.flaw(misfit, z2, has_own_scale)
     if not strict or are_genotypes or rests_on_few_samples(columns):
         return strict
     return _FOR_MEASUREMENTS.flaw(misfit, z2, has_own_scale)

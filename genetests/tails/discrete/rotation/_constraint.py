@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from genetests._utils import Floats, Rng
+from genetests._utils import Floats, Rng, inner, jit
 from ..._estimate import TailEstimate
 from .._base import ScoreConstraint
 from .._event import quadratic_event
@@ -40,26 +40,49 @@ class RotationConstraint(ScoreConstraint):
     @property
     def _draw_work(self) -> float:
         k, c = self._roots.shape
-        return 1000.0 + (k + c) * c * (20.0 + c)
+        return 500.0 + (k + c) * c * (10.0 + c)
 
     @property
     def _log_floor(self) -> float:
         return -math.inf
 
     def _draw_scores(self, count: int, rng: Rng) -> Floats:
-        """O = Z·chol(Z'Z)⁻ᵀ for a normal Z, whose weightless rows become Bartlett's triangle."""
-        k, c = self._roots.shape
-        weightless = self._spectra.rows.size - k
-        diagonal = np.arange(min(weightless, c))
-        z = rng.standard_normal((count, k + diagonal.size, c))
-        z[:, k:] = np.triu(z[:, k:])
-        squares = rng.chisquare(weightless - diagonal, (count, diagonal.size))
-        z[:, k + diagonal, diagonal] = np.sqrt(squares)
-        whitener = np.linalg.inv(np.linalg.cholesky(z.mT @ z)).mT
-        return (z[:, :k] @ whitener * self._roots).reshape(count, k * c)
+        return _draw(self._roots, self._spectra.rows.size, count, rng)
 
     def _sample_tail(self, rng: Rng, rtol: float) -> TailEstimate:
         # In units of the largest weights, so that no tilt overflows.
         rows, columns = self._spectra
         unit = Spectra(rows / rows[0], columns / columns[0])
         return shortfall_tail(unit, self._shortfall / rows[0] / columns[0], rng, rtol)
+
+
+@jit
+def _draw(roots: Floats, dimension: int, count: int, rng: Rng) -> Floats:
+    """roots·O, by Gram and Schmidt on normal columns. Weightless rows are Bartlett's triangle."""
+    k, c = roots.shape
+    weightless = dimension - k
+    scores, z = np.empty((count, k * c)), np.empty((c, k + min(weightless, c)))
+    for draw in range(count):
+        for b in range(c):
+            for a in range(z.shape[1]):
+                z[b, a] = rng.standard_normal() if a < k + b else 0.0
+            if b < weightless:
+                z[b, k + b] = math.sqrt(rng.chisquare(weightless - b))
+            for earlier in range(b):
+                along = _dot(z[b], z[earlier])
+                for a in range(z.shape[1]):
+                    z[b, a] -= along * z[earlier, a]
+            scale = 1.0 / math.sqrt(_dot(z[b], z[b]))
+            for a in range(z.shape[1]):
+                z[b, a] *= scale
+            for a in range(k):
+                scores[draw, a * c + b] = z[b, a] * roots[a, b]
+    return scores
+
+
+@inner
+def _dot(x: Floats, y: Floats) -> float:
+    total = 0.0
+    for i in range(x.size):
+        total += x[i] * y[i]
+    return total
