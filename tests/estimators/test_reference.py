@@ -13,12 +13,14 @@ pytestmark = pytest.mark.filterwarnings("ignore:Using .* samples")
 FOLDER = Path(__file__).parents[1] / "reference"
 METHODS = pytest.mark.parametrize(("method", "tolerance"), [("mcmc-ce", 0.03), ("exact", 1e-4)])
 
+UNSAFE = "the studentized null is unsafe for this outcome and set: use null='auto'"
+AS_IN_R = {"null": "studentized"}  # which the default leaves for an outcome that is not normal
 GLOBAL_TESTS = {
     "age~sex": ("age", ["sex"], {}),
     "age~sex;directional": ("age", ["sex"], {"directional": True}),
     "age~sex;standardize": ("age", ["sex"], {"standardize": True}),
-    "tcell~sex+age": ("lineage", "sex + age", {"family": "gaussian"}),
-    "lineage~sex+age": ("lineage", ["sex", "age"], {}),
+    "tcell~sex+age": ("lineage", "sex + age", {"family": "gaussian", **AS_IN_R}),
+    "lineage~sex+age": ("lineage", ["sex", "age"], AS_IN_R),
 }
 SKATS = {
     "cd8;flat": {"weights": "flat"},
@@ -37,7 +39,8 @@ def reference(file, analysis):
 def fit(test, truth, X, y, sets, **arguments):
     test.fit(X, y, sets={name: sets[name] for name in truth.index}, **arguments)
     table = test.summary().loc[truth.index]
-    assert (table["status"] == "ok").all()
+    allowed = ["ok", UNSAFE] if test.null == "studentized" else ["ok"]
+    assert table["status"].isin(allowed).all()
     assert (truth["n_samples"] == test.n_samples_).all()
     return table
 
@@ -63,7 +66,7 @@ def test_global_test(analysis, method, tolerance, leukemia, go):
 def test_multinomial_agrees_with_r(leukemia, go):
     truth = reference("globaltest", "subtype~1")
     kept = leukemia[leukemia.obs["subtype"].isin(["ALL1/AF4", "BCR/ABL", "NEG"])]
-    table = fit(gt.GlobalTest(method="exact"), truth, kept, "subtype", go)
+    table = fit(gt.GlobalTest(method="exact", **AS_IN_R), truth, kept, "subtype", go)
     error = (table["pvalue"] / truth["r_pvalue"] - 1)[truth["r_pvalue"] > 1e-5]
     print(f"largest relative error: {error.abs().max():.2g}")
     assert error.abs().max() < 0.01

@@ -47,7 +47,7 @@ def test_glm_with_an_offset(family, data):
     diagonal = (W**2).sum(axis=1)
     statistic = np.sum((r @ Z) ** 2) / np.sum(diagonal * (r / root[:, 0]) ** 2)
     form = W @ W.T - statistic * projection * diagonal @ projection
-    found = pvalue(gt.GlobalTest(family=family), Z, y, **arguments)
+    found = pvalue(gt.GlobalTest(family=family, null="studentized"), Z, y, **arguments)
     assert found == pytest.approx(imhof(np.linalg.eigvalsh(form), 0), rel=1e-4)
 
 
@@ -91,7 +91,7 @@ def test_cox_with_ties_and_strata(n_strata, n_covariates, data):
     slopes = sm.PHReg(time, covariates, **options).fit().params if n_covariates else []
     full = sm.PHReg(time, np.hstack([covariates, Z]), **options)
     arguments = {"covariates": covariates, "strata": strata, "offset": options["offset"]}
-    found = pvalue(gt.GlobalTest(), Z, (time - 1, event), **arguments)
+    found = pvalue(gt.GlobalTest(**ASYMPTOTIC), Z, (time - 1, event), **arguments)
     assert found == pytest.approx(full_model_pvalue(full, np.r_[slopes, 0, 0, 0], 3), rel=1e-4)
 
 

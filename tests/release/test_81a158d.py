@@ -4,8 +4,10 @@ import gzip
 import json
 import math
 import pickle
+import re
 import shlex
 import shutil
+from functools import partial
 from pathlib import Path
 
 import anndata
@@ -25,6 +27,12 @@ STORED = Path(__file__).parents[1] / "stored" / "81a158d"
 RECORDED = json.loads(gzip.decompress((STORED / "answers.json.gz").read_bytes()))
 SCANS = cases.scans()
 PVALUES = ["pvalue", "pvalue_adj", "log10_pvalue", "log10_pvalue_adj"]
+# The release trusted normal theory on these outcomes. All other scans must be as they were.
+CORRECTED = re.compile(
+    "(global|directional)/(binomial|multinomial)/(auto|exact)|directional/cox/"
+    "|.*/(few cases|poisson|related binomial)/|kernel/.*/uneven|options/(offset|formula|no screen)/"
+)
+SOUNDNESS = re.compile("null is unsafe|vary more than others|is too small")
 
 
 @pytest.fixture(scope="module")
@@ -40,7 +48,6 @@ def assert_same(now, then):
 
 def assert_same_rows(table, recorded):
     """Exact rows to 1e-9, and sampled ones within five standard errors of the difference."""
-    assert table["log10_pvalue"].dropna().is_monotonic_increasing
     now, then = pd.DataFrame(cases.plain(table)), pd.DataFrame(recorded)
     key = ["name", "group"] if "group" in then else ["name"]
     now, then = (each.sort_values(key, ignore_index=True) for each in (now, then))
@@ -53,6 +60,28 @@ def assert_same_rows(table, recorded):
     gap = math.log(10) * (now["log10_pvalue"] - then["log10_pvalue"]).abs()
     assert (gap <= 5 * np.hypot(now["rel_se"], then["rel_se"]))[is_sampled].all()
     assert (now["rel_se"] <= 3 * then["rel_se"])[is_sampled].all()
+
+
+def without_soundness(status):
+    return "; ".join(part for part in status.split("; ") if not SOUNDNESS.search(part)) or "ok"
+
+
+def assert_corrected_rows(name, study, table, recorded):
+    """A row that the default has moved gives its old numbers if its old null is named."""
+    then, now = pd.DataFrame(recorded).set_index("name"), table.copy()
+    old_null, old_status = then["null"][now.index], then["status"][now.index]
+    is_moved = (now["null"] != old_null) & now["pvalue"].notna()
+    assert not (is_moved.any() and SCANS[name].keywords.get("null", "auto") != "auto")
+    assert now["null"][is_moved].isin(["rotation", "empirical", "bernoulli"]).all()
+    assert not (now["status"] == "ok")[~is_moved & (old_status != "ok")].any()
+    for null in set(old_null[is_moved]):
+        named = cases.answer(partial(SCANS[name], null=null), study)[1].summary()
+        rows = now.index[is_moved & (old_null == null)]
+        now.loc[rows] = named.loc[rows]
+    adjusted = ["pvalue_adj", "log10_pvalue_adj"] * bool(is_moved.any())
+    now[adjusted] = then[adjusted]
+    now["status"], then["status"] = (each["status"].map(without_soundness) for each in (now, then))
+    assert_same_rows(now, cases.plain(then))
 
 
 def test_public_names_keep_their_arguments():
@@ -80,11 +109,18 @@ def test_a_scan_gives_the_same_answer(name, study):
     assert now.get("error") == then.get("error")
     if test is None:
         return
-    assert now["warnings"] == then["warnings"]
+    # The default now allows for overdispersed counts, of which it could only warn.
+    is_allowed_for = name.endswith(("/poisson/auto", "/offset/skat"))
+    kept = [w for w in then["warnings"] if not (is_allowed_for and w.startswith("The counts vary"))]
+    assert now["warnings"] == kept
     for attribute, value in then["attributes"].items():
         expected = pytest.approx(value, rel=1e-9) if isinstance(value, list) else value
         assert now["attributes"][attribute] == expected
-    assert_same_rows(test.summary(), then["table"])
+    assert test.summary()["log10_pvalue"].dropna().is_monotonic_increasing
+    if CORRECTED.match(name):
+        assert_corrected_rows(name, study, test.summary(), then["table"])
+    else:
+        assert_same_rows(test.summary(), then["table"])
     for part, recorded in enumerate(RECORDED["contributions"].get(name, [])):
         found = test.contributions("weighted")[part][:5]
         assert_same(pd.DataFrame(cases.plain(found)), pd.DataFrame(recorded))

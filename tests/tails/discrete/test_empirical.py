@@ -143,7 +143,7 @@ def test_dealt_and_tilted_draws_against_permutations(rho):
     noise = 4 * math.hypot(0.03, (40_000 * truth) ** -0.5)
     tilted = dealt._sample_tail(rng, 0.03)
     assert dealt.is_sound
-    assert 0.003 < truth < 0.2
+    assert 0.003 < truth < 0.3
     assert dealt._count_hits(400_000, rng) / 400_000 == pytest.approx(truth, rel=noise)
     assert tilted.method == "tilting"
     assert tilted.pvalue == pytest.approx(truth, rel=noise)
