@@ -23,6 +23,7 @@ _PATIENCE = 1e10
 _TAIL_RTOL = 0.1
 _BEST_RTOL = 0.01
 _SCREEN_HITS = 50
+_HOPEFUL_HITS = 4  # in the first fifth of the draws; with fewer, the rest would be in vain
 _SCREEN_WORK = 1.5e5
 _SCREEN_DRAWS = 512
 _PILOT_HITS = 8
@@ -82,7 +83,9 @@ class ScoreConstraint(DiscreteConstraint):
             estimate = _haldane(hits + 1, draws + 1) if hits / draws >= smallest else None
         else:
             most = math.ceil(_SCREEN_HITS / smallest)
-            hits, draws = self._draw_until(_SCREEN_HITS, most, rng, before=(hits, draws))
+            hits, draws = self._draw_until(_SCREEN_HITS, most // 5, rng, before=(hits, draws))
+            if hits >= _HOPEFUL_HITS:
+                hits, draws = self._draw_until(_SCREEN_HITS, most, rng, before=(hits, draws))
             estimate = _haldane(hits, draws) if hits == _SCREEN_HITS else None
         return estimate and self._at_least_floor(estimate)
 
