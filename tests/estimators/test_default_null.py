@@ -85,17 +85,16 @@ def test_a_normal_outcome_is_left_to_normal_theory(test):
     assert (rows["status"] == "ok").all()
 
 
-def test_a_kinship_does_not_bring_back_the_normal_tail():
+@pytest.mark.parametrize("relatedness", [0.0, 0.5])
+def test_a_kinship_does_not_bring_back_the_normal_tail(relatedness):
+    """No carrier is a relative of a case. Four cases among the carriers tie with the data."""
     genotypes = carried_by(range(20), 5000)
     is_case = (np.arange(5000) >= 16) & (np.arange(5000) < 66)
-    order = np.random.default_rng(0).permutation(5000)
-    sibs = sparse.csr_array(sparse.block_diag([0.5 + 0.5 * np.eye(2)] * 2500))[order][:, order]
-    row = only_row(gt.SKAT(), genotypes, is_case, kinship=sibs)
+    pairs = sparse.kron([[1, relatedness], [relatedness, 1]], sparse.eye_array(2500))
+    row = only_row(gt.SKAT(), genotypes, is_case, kinship=pairs)
     assert (row.null, row.status) == ("empirical", "ok")
     assert row.log10_pvalue_screen < -12
-    # Four cases among the carriers lie on the edge of the event, and five well within it.
-    law = stats.hypergeom(5000, 50, 20)
-    assert 5 * law.sf(4) < row.pvalue < 2 * law.sf(3)
+    assert row.pvalue == pytest.approx(stats.hypergeom(5000, 50, 20).sf(3), rel=4 * row.rel_se)
 
 
 def test_overdispersed_counts_keep_their_level():

@@ -21,6 +21,8 @@ _FEWEST_SUMMED = 16
 _FEWEST_SUMMED_IN_TAIL = 48
 _FEW_FEATURES, _FEW_UNITS = 20, 400
 _BATCH_VALUES = 500_000
+_LUMPY = 0.3  # the skewness of a count whose mean is about 10
+_TIE = 1e-5  # a model that is fitted by iteration must not pull ties apart
 
 
 class EmpiricalScore:
@@ -50,7 +52,7 @@ class EmpiricalScore:
         rows = np.vstack([found.raw - self._centres @ self._loadings, others @ self._loadings])
         pooled = self._pooled(others, others_variance)
         if variances is not None:
-            scale = np.sqrt(variances / self._model_variances(rows[:-1]))
+            scale = self._scale_to(variances, rows[:-1])
             rows, pooled = rows * scale, pooled * scale
         # Blocks × (patterns, then minus the row of the non-carriers, whom an outlier leaves) × u.
         self._rows: Array = rows[None]
@@ -87,6 +89,13 @@ class EmpiricalScore:
             own[range(minor.size), minor] = np.sqrt(found.minor[minor])
             rows = np.vstack([rows, np.kron(spread, own)])
         return rows
+
+    def _scale_to(self, variances: Floats, rows: Floats) -> Floats:
+        """A score that is a few leaps is never shrunk: the observed leaps would then fall short."""
+        scale = np.sqrt(variances / self._model_variances(rows))
+        second, third = self._pools.summaries[1:3, 0] @ self._counts
+        is_lumpy = (third @ rows**3) ** 2 > _LUMPY**2 * (second @ rows**2) ** 3
+        return np.where(is_lumpy, np.maximum(scale, 1.0), scale) * (1.0 + _TIE)
 
     def _model_variances(self, rows: Floats) -> Floats:
         """Of each feature's score, if the units had the model's variances but were independent."""
