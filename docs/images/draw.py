@@ -29,12 +29,11 @@ def panels(*widths: float, height: float = 3.7) -> tuple[Figure, list]:
 
 def draw_leukemia() -> None:
     adata, go = gt.datasets.leukemia(), gt.datasets.gene_ontology()
-    lineage = gt.GlobalTest(family="gaussian")
-    lineage.fit(adata, "lineage", sets=go, covariates=["sex", "age"])
+    lineage = gt.GlobalTest().fit(adata, "lineage", sets=go, covariates=["sex", "age"])
     genes = gt.RatioTest().fit(adata, "lineage", reference="B")
     figure, (left, right) = panels(4.2, 6.2)
     gt.pl.volcano(genes, ax=left).set_title("8,466 genes, T against B lineage", fontsize=10)
-    gt.pl.diagnostics(lineage, ax=right)
+    gt.pl.diagnostics(lineage.summary().query("null == 'rotation'"), ax=right)
     right.set_title(f"GO terms: {right.get_title()}", fontsize=10)
     save(figure, "leukemia")
 

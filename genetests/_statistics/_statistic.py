@@ -50,7 +50,7 @@ class Statistic(ABC, Generic[Scores]):
 class SetStatistic(Statistic[Score]):
     """The most significant of the forms Q(ρ) = (1 − ρ)‖u‖² + ρ(Σu)², for each ρ in `rhos`.
 
-    That is how the permutation and Bernoulli nulls compute it again for other outcomes.
+    That is how the sampled nulls compute it again for other outcomes.
     """
 
     @property

@@ -34,8 +34,9 @@ class GlobalTest(SetTest):
     min_size, max_size
         A set with fewer or more usable features keeps its row but is not tested.
     null
-        "auto" (studentized wherever it exists and is affordable), "asymptotic", "studentized",
-        "permutation" or "bernoulli".
+        "auto" keeps normal theory for a row where it holds, and resamples elsewhere. Or one for
+        all rows: "asymptotic", "studentized", "rotation", "empirical", "bernoulli" or
+        "permutation". A row for which that is unsafe says so in its status.
     method
         "mcmc-ce", "exact", or a method object such as `CrossEntropy`.
     screen

@@ -33,8 +33,8 @@ class SKAT(SetTest):
         Variants with a larger share of missing calls, or a larger minor allele frequency, are
         left out.
     null
-        "auto" is "asymptotic", or "bernoulli" for a row where that would be unsafe. Also
-        "studentized" and "permutation".
+        "auto" is "asymptotic", or "empirical" or "bernoulli" for a row where that would be unsafe.
+        The others are as for `GlobalTest`.
     family, rank_normalize, kernel, degree, gamma, standardize, min_size, max_size
         As for `GlobalTest`.
     method, screen, correction, random_state, n_jobs, progress

@@ -19,7 +19,7 @@ def diagnostics(
 
     For a table, each sampled row is its difference from the screen, over a grey bar of ±2 of its
     standard errors. About 95% should lie within their bars, at any depth, except under the
-    permutation and Bernoulli nulls, whose screen is the normal approximation.
+    nulls that resample, whose screen is the normal approximation.
 
     Parameters
     ----------
