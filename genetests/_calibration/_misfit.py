@@ -133,14 +133,14 @@ def _look_normal(values: Floats) -> bool:
 def _misfit(
     data: Floats, indices: Array, indptr: Ints, table: Floats, totals: Floats
 ) -> tuple[float, float, float, float]:
-    """Given the residuals, κ₄(u) = κ₄(r)·(Σz⁴ − 3(Σz²)²/n), which is 0 for a normal feature."""
+    """Given the residuals, κ₄(u) = Σκ₄(rᵢ)·zᵢ²(zᵢ² − 3Σz²/n), which is 0 for a normal feature."""
     n, weight, weight3 = len(table), 1e-300, 1e-300
     kurtosis = skew = mismatch = relative = 0.0
     for j in range(indptr.size - 1):
         values, samples = data[indptr[j] : indptr[j + 1]], indices[indptr[j] : indptr[j + 1]]
         zero = -values.sum() / n  # what a non-carrier has, once centered
         second, third = zero**2 * totals[0], zero**3 * totals[1]
-        fourth, assumed = zero**4 * totals[2], zero**2 * totals[3]
+        fourth, mixed, assumed = zero**4 * totals[2], zero**2 * totals[2], zero**2 * totals[3]
         mean, own, squares = 0.0, zero**2 * totals[5], zero**2 * n
         for entry in range(values.size):
             i, z = samples[entry] if indices.size else entry, values[entry] + zero
@@ -149,10 +149,10 @@ def _misfit(
             third += (z * z * z - zero**3) * table[i, 1]
             fourth += square * (z * z + zero**2) * table[i, 2]
             mean, own = mean + values[entry] * table[i, 4], own + square * table[i, 5]
-            squares += square
+            squares, mixed = squares + square, mixed + square * table[i, 2]
         if second > 0.0 and assumed > 0.0:
             weight, weight3 = weight + second**2, weight3 + second**3
-            kurtosis += fourth - 3.0 * totals[2] * (squares / n) ** 2
+            kurtosis += fourth - 3.0 * mixed * squares / n
             skew += third**2
             mismatch += second**2 * ((second + mean**2) / assumed - 1.0)
             relative += second**2 * (own / squares - 1.0)

@@ -97,6 +97,18 @@ def test_a_kinship_does_not_bring_back_the_normal_tail(relatedness):
     assert row.pvalue == pytest.approx(stats.hypergeom(5000, 50, 20).sf(3), rel=4 * row.rel_se)
 
 
+def test_a_giant_outlier_elsewhere_does_not_hide_the_carriers_skew():
+    rng, n = np.random.default_rng(0), 5000
+    x = np.sort(rng.normal(size=n))
+    y = rng.lognormal(size=n) * (0.5 * x + rng.normal(size=n) > 1.4)
+    y[-1] = 150.0
+    middle = np.arange(2000, 3500)
+    z = carried_by([middle[y[middle].argmax()], *middle[y[middle] == 0][:2]], n)
+    row = only_row(gt.SKAT(), z, y, covariates=x)
+    assert row.status == "ok"
+    assert row.pvalue > 1 / n
+
+
 def test_overdispersed_counts_keep_their_level():
     rng = np.random.default_rng(0)
     G, y = rng.binomial(2, 0.3, (400, 3000)), rng.negative_binomial(2, 0.2, 400)
