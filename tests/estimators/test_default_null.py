@@ -103,10 +103,10 @@ def test_a_giant_outlier_elsewhere_does_not_hide_the_carriers_skew():
     y = rng.lognormal(size=n) * (0.5 * x + rng.normal(size=n) > 1.4)
     y[-1] = 150.0
     middle = np.arange(2000, 3500)
-    z = carried_by([middle[y[middle].argmax()], *middle[y[middle] == 0][:2]], n)
-    row = only_row(gt.SKAT(), z, y, covariates=x)
-    assert row.status == "ok"
-    assert row.pvalue > 1 / n
+    carriers = np.append(middle[np.argsort(y[middle])[-2:]], middle[::50])
+    row = only_row(gt.SKAT(), carried_by(carriers, n), y, covariates=x)
+    sums = rng.choice(y[middle], (400_000, carriers.size)).sum(axis=1)
+    assert row.pvalue > 0.2 * np.mean(sums >= y[carriers].sum()) > 0
 
 
 def test_overdispersed_counts_keep_their_level():
