@@ -1,6 +1,14 @@
 from . import datasets, io, pl, tails, tl
 from ._utils import GenetestsWarning, InputError
-from .estimators import SKAT, GlobalTest, RatioTest, cauchy_combination, kinship_matrix
+from .estimators import (
+    SKAT,
+    GlobalTest,
+    RatioTest,
+    RegionScan,
+    cauchy_combination,
+    kinship_matrix,
+    merge_results,
+)
 from .tails import (
     AnyOf,
     BruteForce,
@@ -19,6 +27,6 @@ __version__: str
 __all__ = [
     "SKAT", "AnyOf", "BruteForce", "CrossEntropy", "CustomConstraint", "GenetestsWarning",
     "GlobalTest", "InputError", "LinearConstraint", "MultilevelCrossEntropy", "QuadraticConstraint",
-    "RatioTest", "TailEstimate", "cauchy_combination", "datasets", "io", "kinship_matrix", "pl",
-    "sensitivity", "tail_probability", "tails", "tl",
+    "RatioTest", "RegionScan", "TailEstimate", "cauchy_combination", "datasets", "io",
+    "kinship_matrix", "merge_results", "pl", "sensitivity", "tail_probability", "tails", "tl",
 ]  # fmt: skip

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 from genetests._statistics import Means, ScoredSet, Tail
 from genetests._study import GeneValues
-from genetests._utils import Ints
+from genetests._utils import Floats, Ints
 from genetests.nulls import Residuals
 from genetests.tails.constraints import Constraint, DiscreteConstraint
 from ._doubts import Concern, Doubt
@@ -27,9 +27,21 @@ class Event:
     exact_version: Callable[[], DiscreteConstraint] | None = None  # of an approximate screen
     doubts: tuple[Doubt, ...] = ()
     n_features: int = 1
+    details: dict[str, Any] | None = None  # further cells of its row
 
     def doubt(self, concern: Concern, detail: str = "") -> None:
         self.doubts += (Doubt(concern, detail),)
+
+
+@dataclass(slots=True)
+class Combination:
+    """The Cauchy combination of several tests. Those without an event keep their `log_p`."""
+
+    log_p: Floats  # asymptotic; NaN for one that cannot be tested
+    weights: Floats
+    events: dict[int, Event]
+    n_features: int = 1
+    details: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True)

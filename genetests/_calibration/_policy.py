@@ -26,6 +26,7 @@ from ._studentized import NO_OPTIMAL_RHO, Studentized
 _KINDS: list[type[Null]] = [Asymptotic, Studentized, Permutation, Bernoulli, Rotation, Empirical]
 _NULLS = {kind.name: kind for kind in _KINDS}
 NULLS = ("auto", *_NULLS)
+INTEGRATED_NULLS = {name for name, null in _NULLS.items() if issubclass(null, NormalNull)}
 RATIO_NULLS = ("auto", *(name for name, null in _NULLS.items() if null.serves_ratios))
 
 # Past these sizes the asymptotic null has come close to the rotation null, and "auto" takes it.
@@ -64,10 +65,16 @@ class Policy:
     def estimates_variance(self) -> bool:
         return not isinstance(self._screen, Asymptotic)
 
-    def review(self, model: NullModel) -> None:
-        """Take in the fitted model of a set test, before its first row."""
+    @property
+    def log_lenient(self) -> float:
+        """A part of a combination with an asymptotic p-value above this may keep that."""
+        is_asymptotic = self._screen is self._asymptotic or isinstance(self._named, Asymptotic)
+        return self._log_loose_screen if is_asymptotic and not self.resampling else math.inf
+
+    def review(self, model: NullModel, fit: FittedResiduals | None = None) -> FittedResiduals:
+        """Take in the fitted model of a set test. Its other policies can share what is returned."""
         facts, size = self._facts, model.standardized.size
-        self._fit = FittedResiduals(model, facts.residuals, facts.strata)
+        self._fit = fit or FittedResiduals(model, facts.residuals, facts.strata)
         for null in (self._rotation, self._empirical, self._named or self._bernoulli):
             null.fit = self._fit
         self._shapes = self._fit.shapes  # here, and not in each of the workers
@@ -81,6 +88,7 @@ class Policy:
         is_trusting = isinstance(self._named, Asymptotic) or not (self._named or self._may_sample)
         if facts.residuals.may_be_overdispersed and is_trusting and not self.estimates_variance:
             _warn_if_overdispersed(model)
+        return self._fit
 
     def ratio_event(self, means: Means, gene: GeneValues | None) -> Event:
         """The gene's values are needed only where there is a `resampling` null."""

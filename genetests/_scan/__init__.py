@@ -3,7 +3,11 @@
 from ._checkpoint import Checkpoint
 from ._contributions import Contributions, Explainer
 from ._gene_blocks import gene_blocks
+from ._gene_drivers import GeneExplainer
 from ._loop import Block, Scan
+from ._phenotypes import BadPhenotype, Phenotype
+from ._region_blocks import STATISTICS, Part, RegionPlan, region_blocks
+from ._region_tables import RegionTables
 from ._rows import Measurement
 from ._set_blocks import Analysis, set_blocks
-from ._table import CORRECTIONS, ranked_table
+from ._table import CORRECTIONS, adjusted_and_ranked, grouping_of, ranked_table

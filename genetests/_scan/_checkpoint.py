@@ -99,6 +99,8 @@ def _record(row: Row) -> dict[str, Any]:
     record = row._asdict() | {"position": int(row.position), "n_features": int(row.n_features)}
     record["status"] = status_of(row.doubts)
     del record["doubts"]
+    if row.details is None:
+        del record["details"]
     for name in _FLOAT_FIELDS:
         value = float(record[name])
         record[name] = value if math.isfinite(value) else str(value)

@@ -10,7 +10,7 @@ from typing import Any, Protocol
 from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
 
-from genetests._calibration import Event
+from genetests._calibration import Combination, Event
 from genetests._utils import single_threaded_blas
 from ._checkpoint import Checkpoint
 from ._rows import Measurement, Row
@@ -28,7 +28,7 @@ class Block(Protocol):
     def names(self) -> Sequence[Hashable]:
         """One for each row. The rows of one set have the same."""
 
-    def open(self) -> Callable[[int], Event]:
+    def open(self) -> Callable[[int], Event | Combination]:
         """Read the data, and return a function from a place in the block to that row's event."""
 
 
@@ -40,25 +40,40 @@ class Scan:
     cancelled: bool = False
 
     def run(self, blocks: Sequence[Block], checkpoint: Checkpoint | None) -> list[Row]:
-        rows = {row.position: row for row in checkpoint.rows} if checkpoint else {}
-        pending = [block for block in blocks if not all(i in rows for i in block.positions)]
-        total = sum(len(block.positions) for block in blocks)
+        rows: list[Row] = []
+        self.feed(blocks, checkpoint, rows.extend)
+        return sorted(rows, key=lambda row: row.position)
+
+    def feed(
+        self,
+        blocks: Sequence[Block],
+        checkpoint: Checkpoint | None,
+        take: Callable[[list[Row]], None],
+    ) -> None:
+        """Hand the rows of each block to `take`, in any order of the blocks."""
+        stored = {row.position: row for row in checkpoint.rows} if checkpoint else {}
+        pending = []
+        for block in blocks:
+            if all(position in stored for position in block.positions):
+                take([stored[position] for position in block.positions])
+            else:
+                pending.append(block)
+        total, left = (sum(len(block.positions) for block in each) for each in (blocks, pending))
         n_jobs = self.n_jobs if len(pending) > 1 else 1
         size = _blocks_per_task(len(pending), n_jobs)
         parallel = Parallel(
             n_jobs, prefer="threads", batch_size=size, return_as="generator_unordered"
         )
         try:
-            with single_threaded_blas(), self._progress_bar(total, len(rows)) as bar:
+            with single_threaded_blas(), self._progress_bar(total, total - left) as bar:
                 for finished in parallel(delayed(self._test_block)(block) for block in pending):
-                    rows.update((row.position, row) for row in finished)
                     if checkpoint:
                         checkpoint.save(finished)
+                    take(finished)
                     if bar is not None:
                         bar.update(len(finished))
         finally:
             self.cancelled = True  # threads cannot be killed, so they look at this between rows
-        return [rows[position] for position in range(total)]
 
     def _test_block(self, block: Block) -> list[Row]:
         with single_threaded_blas():

@@ -18,21 +18,32 @@ CORRECTIONS = ("fdr_bh", "fdr_by", "bonferroni", "holm")
 def ranked_table(
     rows: Sequence[Row], names: Sequence[Hashable], annotations: pd.DataFrame, correction: str
 ) -> pd.DataFrame:
-    """All three are in the order of the scan. Each `group` in `annotations` is adjusted alone."""
+    """All three are in the order of the scan."""
     table = pd.concat([pd.DataFrame(rows).drop(columns="position"), annotations], axis=1)
     table["status"] = [status_of(row.doubts) if row.doubts else "ok" for row in rows]
-    groups = table["group"] if "group" in table else np.zeros(len(table))
-    by_group = table.groupby(groups, sort=False)["log10_pvalue"]
-    table["log10_pvalue_adj"] = by_group.transform(lambda part: adjust(part.to_numpy(), correction))
-    table["pvalue"] = 10.0 ** table["log10_pvalue"]
-    table["pvalue_adj"] = 10.0 ** table["log10_pvalue_adj"]
     table.index = pd.Index(names, name="name", tupleize_cols=False)
-
-    # Ties go by name, so that the order of the input does not show.
-    order = np.lexsort((np.array([str(name) for name in names]), table["log10_pvalue"]))
+    table = adjusted_and_ranked(table, correction)
     rho = ["rho"] if table["rho"].notna().any() else []
-    _warn_of_trouble(table := table.iloc[order])
+    _warn_of_trouble(table)
     return table[["n_features", "statistic", *_PVALUES, *_PROVENANCE, *rho, *annotations.columns]]
+
+
+def grouping_of(table: pd.DataFrame) -> list[str]:
+    """The column, if there is one, within whose values p-values are adjusted."""
+    return [name for name in ("group", "phenotype") if name in table][:1]
+
+
+def adjusted_and_ranked(table: pd.DataFrame, correction: str) -> pd.DataFrame:
+    """Fills in the columns that follow from `log10_pvalue`."""
+    log10_pvalues = table["log10_pvalue"].to_numpy(np.float64)
+    groups = next((table[name].to_numpy() for name in grouping_of(table)), np.zeros(len(table)))
+    adjusted = np.empty(len(table))
+    for rows in table.groupby(groups, sort=False).indices.values():
+        adjusted[rows] = adjust(log10_pvalues[rows], correction)
+    table["log10_pvalue_adj"] = adjusted
+    table["pvalue"], table["pvalue_adj"] = 10.0**log10_pvalues, 10.0**adjusted
+    # Ties go by name, so that the order of the input does not show.
+    return table.iloc[np.lexsort((np.array([str(name) for name in table.index]), log10_pvalues))]
 
 
 def _warn_of_trouble(table: pd.DataFrame) -> None:

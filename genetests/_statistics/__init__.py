@@ -1,6 +1,6 @@
 """Scores, and the statistics that are computed from a score and its covariance."""
 
-from ._acat import cauchy_combination
+from ._acat import LARGEST, cauchy_combination, combine_by_cauchy, single_log_pvalues
 from ._burden import Burden
 from ._kernels import KERNELS, Kernel
 from ._means import Means, adjusted_means, describe_ratios, mend_incomplete

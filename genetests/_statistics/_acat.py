@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from genetests._utils import InputError
+from genetests._utils import Floats, InputError, Untestable
+from ._score import EXPLAINED_BY_COVARIATES, Score
 
 _LN10 = math.log(10.0)
 _LOG_TINY = -20.0  # below this, tan(πp) is πp to rounding
-_LARGEST = 0.999
+LARGEST = 0.999
 
 
 def cauchy_combination(log10_pvalues: ArrayLike, weights: ArrayLike | None = None) -> float:
@@ -48,14 +49,26 @@ def cauchy_combination(log10_pvalues: ArrayLike, weights: ArrayLike | None = Non
     used = ~np.isnan(log_p) & (shares > 0)
     if not used.any():
         return math.nan
-    log_p, shares = log_p[used], shares[used] / shares[used].sum()
+    return combine_by_cauchy(log_p[used], shares[used]) / _LN10
+
+
+def combine_by_cauchy(log_p: Floats, weights: Floats, largest: Floats | float = LARGEST) -> float:
+    """On natural logarithms: T = Σ w·cot(πp), and p = arccot(T)/π."""
     if log_p.min() == -math.inf:
         return -math.inf
-
-    # T = Σ w·cot(πp), and p = arccot(T)/π.
-    cotangents = 1.0 / np.tan(np.pi * np.minimum(np.exp(np.maximum(log_p, _LOG_TINY)), _LARGEST))
+    cotangents = 1.0 / np.tan(np.pi * np.minimum(np.exp(np.maximum(log_p, _LOG_TINY)), largest))
     log_sizes = np.where(log_p < _LOG_TINY, -log_p - math.log(math.pi), np.log(np.abs(cotangents)))
-    log_total, sign = special.logsumexp(log_sizes, b=shares * np.sign(cotangents), return_sign=True)
-    if sign > 0 and log_total > -_LOG_TINY:
-        return float(-log_total - math.log(math.pi)) / _LN10
-    return math.log10(math.atan2(1.0, sign * math.exp(log_total)) / math.pi)
+    log_sizes += np.log(weights / weights.sum())
+    top = float(log_sizes.max())
+    total = float(np.sign(cotangents) @ np.exp(log_sizes - top))  # T/exp(top)
+    if total > 0.0 and top + math.log(total) > -_LOG_TINY:
+        return -top - math.log(total * math.pi)
+    return math.log(math.atan2(1.0, total * math.exp(top)) / math.pi)
+
+
+def single_log_pvalues(score: Score) -> Floats:
+    """Each feature's own, by normal theory; NaN for one that the covariates explain."""
+    sd = np.sqrt(score.dispersion * score.variances())
+    if not sd.any():
+        raise Untestable(EXPLAINED_BY_COVARIATES)
+    return math.log(2.0) + special.log_ndtr(-np.abs(score.values) / np.where(sd > 0, sd, np.nan))

@@ -39,6 +39,10 @@ class Features:
         else:
             data, indptr = block.data, block.indptr.astype(np.int64)
             indices = block.indices.astype(np.int32, copy=False)
+        return cls.of(data, indices, indptr, n_samples)
+
+    @classmethod
+    def of(cls, data: Floats, indices: Array | None, indptr: Ints, n_samples: int) -> Self:
         mean, sd, n_missing = _impute_and_summarize(data, indptr, n_samples)
         return cls(data, indices, indptr, n_samples, mean, sd, n_missing)
 

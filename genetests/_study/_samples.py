@@ -51,6 +51,7 @@ def match_samples(
     strata: Any = None,
     offset: Any = None,
     kinship: Any = None,
+    needs_all_of_y: bool = True,
 ) -> Study:
     """Samples that lack any of the variables are left out, and counted in one warning."""
     if y is None:
@@ -65,8 +66,11 @@ def match_samples(
     given = {"y": y, "covariates": covariates, "strata": strata, "offset": offset}
     matcher = _Matcher(matrix, [*given.values(), kinship])
     tables = {argument: matcher.table(value, argument) for argument, value in given.items()}
-    columns = (pair for table in tables.values() for pair in table.items())
+    needed = [argument for argument in tables if needs_all_of_y or argument != "y"]
+    columns = (pair for argument in needed for pair in tables[argument].items())
     gaps = [(repr(str(name)), column.isna().to_numpy()) for name, column in columns]
+    if not needs_all_of_y:
+        gaps.append(("a phenotype", tables["y"].isna().all(axis=1).to_numpy()))
     if kinship is not None:
         kinship, kinship_rows = matcher.kinship(kinship)
         gaps.append(("kinship", kinship_rows < 0))
@@ -83,7 +87,8 @@ def match_samples(
     if causes:
         warn(report)
 
-    tables = {argument: _finite(table.iloc[rows], argument) for argument, table in tables.items()}
+    tables = {argument: table.iloc[rows] for argument, table in tables.items()}
+    tables |= {argument: finite(tables[argument], argument) for argument in needed}
     if kinship is not None:
         kept = kinship_rows[rows]
         is_sparse = sparse.issparse(kinship)
@@ -250,7 +255,7 @@ def _square_values(kinship: pd.DataFrame) -> Any:
     return kinship.to_numpy(np.float64 if is_numeric else object)[:, order]
 
 
-def _finite(table: pd.DataFrame, argument: str) -> pd.DataFrame:
+def finite(table: pd.DataFrame, argument: str) -> pd.DataFrame:
     table = table.infer_objects()
     for name, column in table.items():
         if column.dtype.kind == "f" and (infinite := np.isinf(column.to_numpy(float))).any():

@@ -5,13 +5,18 @@ from pathlib import Path
 from typing import Any
 
 from genetests._utils import InputError, check_choice
-from genetests.estimators import SKAT, GlobalTest, RatioTest
+from genetests.estimators import SKAT, GlobalTest, RatioTest, RegionScan
 from genetests.io.tables import read_weights
 from genetests.tails.methods import BruteForce, CrossEntropy, MultilevelCrossEntropy
 from ._messages import shell_wording
 from ._options import Options, flag, given
 
-ESTIMATORS: dict[str, Any] = {"global": GlobalTest, "skat": SKAT, "ratio": RatioTest}
+ESTIMATORS: dict[str, Any] = {
+    "global": GlobalTest,
+    "skat": SKAT,
+    "ratio": RatioTest,
+    "scan": RegionScan,
+}
 METHODS: dict[str, Any] = {m._name: m for m in (CrossEntropy, MultilevelCrossEntropy, BruteForce)}
 # --rho is SKAT's, and --n would say nothing.
 METHOD_FLAGS = {"rho": "level_rho", "n": "n_draws"}

@@ -19,9 +19,10 @@ def check_plot(options: Options) -> None:
     if options["plot"].suffix[1:].lower() not in _FORMATS:
         raise InputError(f"--plot {options['plot']} must end in one of .{', .'.join(_FORMATS)}.")
     is_ratio = options["command"] == "ratio"
+    is_single = isinstance(options.get("data"), Path)  # a scan has genotypes, and a merge no data
     if kind == "volcano" and not is_ratio:
         raise InputError("A volcano plot needs the ratio test. Try --plot-kind top-sets.")
-    if kind == "manhattan" and (is_ratio or not is_genotype_file(options["data"])):
+    if kind == "manhattan" and is_single and (is_ratio or not is_genotype_file(options["data"])):
         raise InputError("A Manhattan plot needs sets in a genotype file. Try --plot-kind qq.")
     import_extra("matplotlib", "plot", "--plot")
 

@@ -10,8 +10,9 @@ import pandas as pd
 from genetests import io
 from genetests._study import formula_variables, kinship_matrix, some_values, warn_if_counts
 from genetests._utils import InputError, suggestion, warn
-from genetests.io.genotypes import is_genotype_file, main_file
+from genetests.io.genotypes import genotype_files, is_genotype_file, main_file
 from genetests.io.matrices import as_matrix, kinship_id_file, read_kinship
+from genetests.io.tables import PEDIGREE_COLUMNS, loco_files, read_frequencies
 from genetests.io.text import existing_file, read_fields, suffix
 from ._messages import shell_wording
 from ._options import Options, flag, given
@@ -28,9 +29,11 @@ _COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^()]*\))")
 def input_files(options: Options) -> dict[str, Path]:
     """Every file that the run reads, by its role. Refuses one that is not there."""
     files = {}
+    if _are_genotypes(options["data"]):
+        options = options | {"data": genotype_files(options["data"])}
     for name, value in options.items():
         for place, path in enumerate(value if isinstance(value, list) else [value]):
-            if not isinstance(path, Path) or name in ("out", "plot"):
+            if not isinstance(path, Path) or name in ("out", "details", "plot"):
                 continue
             role = f"{name} {place + 1}" if place else name
             if name in ("data", "kinship_from") and is_genotype_file(path):
@@ -40,6 +43,8 @@ def input_files(options: Options) -> dict[str, Path]:
                 files[role] = existing_file(path)
     if "kinship" in files and (ids := kinship_id_file(files["kinship"])):
         files["kinship .id"] = existing_file(ids)
+    if "loco" in files:
+        files |= {f"loco {name}": path for name, path in loco_files(files["loco"]).items()}
     return files
 
 
@@ -51,15 +56,22 @@ def _companions(role: str, genotypes: Path) -> dict[str, Path]:
 
 def fit_arguments(options: Options) -> dict[str, Any]:
     """Small files come first, so that a mistake in them shows before a large one is read."""
-    tables = {str(path): _read_pheno(path, options) for path in options.get("pheno", [])}
-    arguments = given(options, "reference", "layer", "use_raw", "gene_symbols")
+    paths = [*options.get("pheno", []), *given(options, "covariate_file").values()]
+    tables = {str(path): _read_pheno(path, options) for path in paths}
+    arguments = given(options, "reference", "layer", "use_raw", "gene_symbols", "condition")
+    if isinstance(arguments.get("condition"), Path):
+        arguments["condition"] = _variants_in(arguments["condition"])
+    if "frequencies" in options:
+        arguments["frequencies"] = read_frequencies(options["frequencies"])
+    if "loco" in options:
+        arguments["loco"] = io.read_loco(options["loco"])
     if "sets" in options:
         with shell_wording(encoding="sets_encoding"):
             settings = given(options, "format", "annotations", "masks")
             settings |= given(options, "encoding", prefix="sets_")
             arguments["sets"] = io.read_sets(options["sets"], **settings)
     # A plain matrix has no columns to offer, so a mistyped name need not wait for it.
-    may_have_columns = is_genotype_file(options["data"]) or suffix(options["data"]) == ".h5ad"
+    may_have_columns = _are_genotypes(options["data"]) or suffix(options["data"]) == ".h5ad"
     variables = _Variables(tables).variables(options) if tables and not may_have_columns else None
     data = _read_data(options, next(iter(tables.values())).index if tables else None)
     variables = variables or _Variables(tables, data.obs).variables(options)
@@ -82,6 +94,16 @@ def fit_arguments(options: Options) -> dict[str, Any]:
     return {"X": data, **variables, **arguments}
 
 
+def _are_genotypes(data: Path | list[Path]) -> bool:
+    return isinstance(data, list) or is_genotype_file(data)
+
+
+def _variants_in(path: Path) -> list[str]:
+    if not (variants := [fields[0] for _, fields in read_fields(path, None)]):
+        raise InputError(f"{path} names no variant.")
+    return variants
+
+
 def _read_pheno(path: Path, options: Options) -> pd.DataFrame:
     settings = given(options, "id_column", "plink_codes", *_TEXT_OPTIONS)
     if isinstance(columns := settings.get("plink_codes"), str):
@@ -91,7 +113,7 @@ def _read_pheno(path: Path, options: Options) -> pd.DataFrame:
 
 def _read_data(options: Options, samples: pd.Index | None) -> Any:
     path, table_options = options["data"], ("samples_in", *_DATA_TEXT_FLAGS.values())
-    if is_genotype_file(path):
+    if _are_genotypes(path):
         _refuse(options, ("backed", "layer", "use_raw", "gene_symbols", *table_options))
         return io.read_genotypes(path, **given(options, *_GENOTYPE_OPTIONS))
     _refuse(options, _GENOTYPE_OPTIONS)
@@ -120,6 +142,8 @@ class _Variables:
 
     def variables(self, options: Options) -> dict[str, Any]:
         """y, and those of covariates, strata and offset that were given."""
+        if options["command"] == "scan":
+            return self._scan_variables(options)
         outcome = given(options, "outcome", "time", "event")
         parts = [self._table(self._split([text]), name) for name, text in outcome.items()]
         variables: dict[str, Any] = {"y": pd.concat(parts, axis=1)}
@@ -130,6 +154,24 @@ class _Variables:
         if "offset" in options:
             variables["offset"] = self._table([options["offset"]], "offset")
         return variables
+
+    def _scan_variables(self, options: Options) -> dict[str, Any]:
+        """Unless they are named, the phenotypes and covariates are all that their files hold."""
+        outcomes, covariates = self._split(options.get("outcomes", [])), None
+        if "covariates" in options:
+            covariates = self._covariates(options["covariates"])
+        elif "covariate_file" in options:
+            names = self._held_by([options["covariate_file"]], but=outcomes)
+            covariates = self.tables[str(options["covariate_file"])][names]
+        if "outcomes" not in options:
+            used = covariates[1] if isinstance(covariates, tuple) else covariates
+            outcomes = self._held_by(options.get("pheno", []), but=[] if used is None else [*used])
+        return {"y": self._table(outcomes, "outcomes"), "covariates": covariates}
+
+    def _held_by(self, paths: list[Path], but: list[str]) -> list[str]:
+        left_out = {name.casefold() for name in (*but, *PEDIGREE_COLUMNS)}
+        names = (name for path in paths for name in self.tables[str(path)])
+        return [name for name in names if name.casefold() not in left_out]
 
     def _covariates(self, words: list[str]) -> pd.DataFrame | tuple[str, pd.DataFrame]:
         names = self._split(words)
@@ -180,8 +222,7 @@ def _kinship_from_genotypes(options: Options, data: Any, with_outcome: pd.Index)
         genotypes = io.read_genotypes(path)
     settings = given(options, "min_maf", prefix="kinship_")
     if "kinship_variants" in options:
-        lines = read_fields(options["kinship_variants"], None)
-        settings["variants"] = [fields[0] for _, fields in lines]
+        settings["variants"] = _variants_in(options["kinship_variants"])
     # `fit` forgives IDs that have lost their leading zeros, so this must too.
     ids = genotypes.samples
     wanted = ids[ids.str.lstrip("0").isin(with_outcome.astype(str).str.lstrip("0"))]

@@ -59,6 +59,11 @@ def _run(options: Options) -> None:
         from ._demo import run_demo
 
         run_demo()
+    elif options["command"] == "merge":
+        from ._merge import run_merge
+
+        with shell_wording():
+            run_merge(options)
     else:
         from ._analysis import run_analysis
 

@@ -15,6 +15,8 @@ _SUMMARIES = {
     "global": "global test: which gene sets are associated with an outcome?",
     "skat": "SKAT, burden test and SKAT-O: which regions are associated with an outcome?",
     "ratio": "ratio test: which genes differ in their mean between groups?",
+    "scan": "exome scan: one p-value for each gene and phenotype, over masks, cut-offs and tests",
+    "merge": "join the tables of separate runs, and adjust their p-values again",
 }
 _EXAMPLES = {
     "demo": ["demo"],
@@ -34,6 +36,13 @@ _EXAMPLES = {
         "ratio --data expression.csv.gz --pheno samples.csv --outcome lineage",
         "ratio --data study.h5ad --outcome subtype --reference NEG --alpha 0.05",
     ],
+    "scan": [
+        "scan --data 'chr*.bed' --pheno traits.txt --covariate-file covariates.txt \\\n"
+        "      --sets genes.setlist --annotations genes.annotations --masks genes.masks",
+        "scan --data chr1.bed --pheno traits.txt --outcomes ldl,diabetes \\\n"
+        "      --sets genes.setlist --loco fit_pred.list --out chr1.tsv --details chr1.all.tsv",
+    ],
+    "merge": ["merge --tables chr1.tsv chr2.tsv --out genes.tsv"],
 }
 _NEEDS = {
     "resume": "out",
@@ -54,6 +63,18 @@ _SYNONYMS = {
     "--seed": "--random-state",
     "--gmt": "--sets",
     "-o": "--out",
+    **dict.fromkeys(["--bed", "--pgen"], "--data"),
+    **dict.fromkeys(["--phenoCol", "--phenoColList"], "--outcomes"),
+    "--covarFile": "--covariate-file",
+    "--pred": "--loco",
+    "--aaf-file": "--frequencies",
+    "--aaf-bins": "--max-maf",
+    "--anno-file": "--annotations",
+    "--mask-def": "--masks",
+}
+_USAGES = dict.fromkeys(COMMANDS, "--data FILE [--pheno FILE] --outcome COLUMN") | {
+    "scan": "--data FILE... --pheno FILE --sets FILE",
+    "merge": "--tables FILE...",
 }
 
 
@@ -76,7 +97,9 @@ def parse(argv: Sequence[str] | None) -> Options:
     """Only the flags that were given have an entry, besides `command`."""
     words = list(sys.argv[1:] if argv is None else argv)
     if not words:
-        raise InputError("Name a command: demo, global, skat or ratio. See `genetests --help`.")
+        raise InputError(
+            "Name a command: demo, global, skat, ratio, scan or merge. See `genetests --help`."
+        )
     if not words[0].startswith("-") and words[0] not in _SUMMARIES:
         raise InputError(f"There is no command {words[0]!r}. {suggestion(words[0], _SUMMARIES)}")
     namespace, unknown = build_parser().parse_known_args(words)
@@ -85,7 +108,7 @@ def parse(argv: Sequence[str] | None) -> Options:
         raise InputError(_describe_unknown(unknown[0], options["command"]))
     if str(options.get("out")) == "-":
         del options["out"]
-    if options["command"] in COMMANDS:
+    if options["command"] in _USAGES:
         _check_combination(options)
     return options
 
@@ -104,8 +127,8 @@ def build_parser() -> argparse.ArgumentParser:
     for command, summary in _SUMMARIES.items():
         description = f"{summary}\n\n{_examples(_EXAMPLES[command])}"
         subparser = commands.add_parser(command, help=summary, description=description)
-        if command in COMMANDS:
-            subparser.usage = "%(prog)s --data FILE [--pheno FILE] --outcome COLUMN [options]"
+        if command in _USAGES:
+            subparser.usage = f"%(prog)s {_USAGES[command]} [options]"
         for title, group in GROUPS.items():
             section = subparser.add_argument_group(title)
             for option in (option for option in group if command in option.commands):
@@ -123,9 +146,10 @@ def _describe_unknown(word: str, command: str) -> str:
         return f"{word!r} belongs to no flag. Quote a value that has spaces. {see_help}"
     word = word.partition("=")[0]
     options = [option for group in GROUPS.values() for option in group]
-    if word in map(flag, NAMES):
-        owners = next(option.commands for option in options if flag(option.name) == word)
-        return f"{word} is an option of {' and '.join(owners)}, not of {command}. {see_help}"
+    if word in map(flag, NAMES) and (word, command) != ("--outcome", "scan"):
+        *others, last = (c for each in options if flag(each.name) == word for c in each.commands)
+        owners = f"{', '.join(others)} and {last}" if others else last
+        return f"{word} is an option of {owners}, not of {command}. {see_help}"
     known = [flag(option.name) for option in options if command in option.commands]
     near = get_close_matches(_SYNONYMS.get(word, word), known, n=1, cutoff=0.7)
     return f"There is no option {word}. " + (f"Did you mean {near[0]}?" if near else see_help)
@@ -138,7 +162,9 @@ def _check_combination(options: Options) -> None:
     for first, second in _RIVALS:
         if first in options and second in options:
             raise InputError(f"Give {flag(first)} or {flag(second)}, not both.")
-    for required in ("data", "time" if "time" in options else "outcome"):
+    needs = {"scan": ["data", "window" if "window" in options else "sets"], "merge": ["tables"]}
+    usual = ["data", "time" if "time" in options else "outcome"]
+    for required in needs.get(options["command"], usual):
         if required not in options:
             raise InputError(
                 f"{flag(required)} is missing. See `genetests {options['command']} --help`."

@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from genetests._utils import InputError, write_atomically
-from genetests.io.text import suffix
+from genetests.io.text import decimal_mark, read_rows, suffix, to_numbers
 
 _NOT_TEXT = (".xlsx", ".xls", ".ods", ".h5ad", ".parquet", ".json", ".png", ".pdf", ".svg")
 _OTHER_COMPRESSIONS = (".zip", ".bz2", ".xz", ".zst", ".bgz")
@@ -27,9 +27,9 @@ def format_pvalue(log10_pvalue: float, digits: int) -> str:
     return f"{mantissa}e{exponent + int(carry):+03d}"
 
 
-def check_table_path(path: Path) -> None:
+def check_table_path(option: str, path: Path) -> None:
     if (ending := path.suffix.lower()) in (*_NOT_TEXT, *_OTHER_COMPRESSIONS):
-        raise InputError(f"--out cannot write {ending}. Name a .tsv, .csv, .tsv.gz or .csv.gz.")
+        raise InputError(f"{option} cannot write {ending}. Name a .tsv, .csv, .tsv.gz or .csv.gz.")
 
 
 def write_table(table: pd.DataFrame, path: Path | None) -> None:
@@ -45,11 +45,31 @@ def write_table(table: pd.DataFrame, path: Path | None) -> None:
         write_atomically(path, text.encode())
 
 
+def read_results(path: Path) -> pd.DataFrame:
+    """What `write_table` wrote. Labels stay text, so that a gene called NA or 001 is kept."""
+    sep, rows = read_rows(path, None, None, None)
+    header, *body = [*rows] or [(0, [])]
+    if lacking := [
+        name for name in ("name", "log10_pvalue", "pvalue_adj") if name not in header[1]
+    ]:
+        raise InputError(f"{path} is not a table that --out wrote: it has no {lacking[0]!r}.")
+    for number, cells in body:
+        if len(cells) != len(header[1]):
+            raise InputError(f"Line {number} of {path} has other than {len(header[1])} cells.")
+    table = pd.DataFrame([cells for _, cells in body], columns=header[1])
+    for name in table.columns.intersection(["log10_pvalue", "position"]):
+        texts = table[name].tolist()
+        table[name], words = to_numbers(texts, decimal_mark(texts, set(), sep, str(path)))
+        if words:
+            raise InputError(f"Line {body[words[0]][0]} of {path} has no number for {name}.")
+    return table
+
+
 def _as_text(table: pd.DataFrame, sep: str) -> str:
     table = table.reset_index()
     for name, column in table.select_dtypes(exclude="number").items():
         table[name] = column.astype(object).map(_inert, na_action="ignore")
-    for name in ("pvalue", "pvalue_adj"):
+    for name in table.columns.intersection(["pvalue", "pvalue_adj"]):
         table[name] = table[f"log10_{name}"].map(_pvalue_cell, na_action="ignore")
     layout = {"sep": sep, "na_rep": "NA", "float_format": "%.10g", "lineterminator": "\n"}
     return table.to_csv(index=False, **layout)

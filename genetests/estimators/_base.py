@@ -1,4 +1,4 @@
-"""What the three tests share: their options, the scan and the table."""
+"""What all the tests share: their options, the scan and the table."""
 
 import math
 import os
@@ -108,12 +108,15 @@ class BaseTest(BaseEstimator):
         self, blocks: Sequence[Block], annotations: pd.DataFrame, checkpoint: Checkpoint | None
     ) -> pd.DataFrame:
         """The table. `annotations` has a row for each test, in order."""
+        rows = self._loop().run(blocks, checkpoint)
+        names = [name for block in blocks for name in block.names]
+        return ranked_table(rows, names, annotations, self.correction)
+
+    def _loop(self) -> Scan:
         threshold = 0.0 if self.method == "exact" else math.inf if self.screen == 1 else self.screen
         log_threshold = math.log(threshold) if threshold else -math.inf
         measurement = Measurement(resolve_method(self.method), log_threshold, self._seed())
-        rows = Scan(measurement, self.n_jobs, self.progress).run(blocks, checkpoint)
-        names = [name for block in blocks for name in block.names]
-        return ranked_table(rows, names, annotations, self.correction)
+        return Scan(measurement, self.n_jobs, self.progress)
 
     def _seed(self) -> int:
         if isinstance(self.random_state, np.random.Generator | None):

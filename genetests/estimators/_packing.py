@@ -5,8 +5,39 @@ Its arrays stay outside it, so that estimators which are stored together share t
 
 import io
 import pickle
+from contextlib import suppress
+from typing import Any, TypeVar
 
 import numpy as np
+
+from genetests._utils import InputError
+from ._base import BaseTest
+
+Kind = TypeVar("Kind")
+
+
+class ExplainedTest(BaseTest):
+    """What `contributions` needs is packed apart, so that the results open without it."""
+
+    _explainer: object
+
+    def _explainer_of_kind(self, kind: type[Kind]) -> Kind:
+        self.summary(top=0)  # refuses an estimator that is not fitted
+        if isinstance(self._explainer, tuple):
+            with suppress(OSError, ImportError, AttributeError, InputError):
+                self._explainer = unpack(*self._explainer)
+        if not isinstance(self._explainer, kind):
+            raise InputError(
+                "This estimator was stored by another release, or its data is no longer at hand. "
+                "Call fit again to get contributions."
+            )
+        return self._explainer
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(super().__getstate__())
+        if hasattr(state.get("_explainer"), "explain"):
+            state["_explainer"] = pack(self._explainer)
+        return state
 
 
 def pack(value: object) -> tuple[bytes, dict[int, np.ndarray]]:

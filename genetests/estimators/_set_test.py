@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -25,12 +24,11 @@ from genetests._utils import (
 )
 from genetests.io.matrices import Matrix, as_matrix
 from genetests.nulls import FAMILIES, choose_family
-from ._base import BaseTest
-from ._packing import pack, unpack
+from ._packing import ExplainedTest
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class SetTest(BaseTest, ABC):
+class SetTest(ExplainedTest, ABC):
     family: str = "auto"
     rank_normalize: bool = False
     kernel: str | Callable[[Floats], Floats] = "linear"
@@ -118,7 +116,7 @@ class SetTest(BaseTest, ABC):
             self.report_ += " The outcome's residuals were rank-normalized."
         self.family_ = family.name
         self.variance_components_ = model.variance_components
-        self._explainer: object = Explainer(
+        self._explainer = Explainer(
             reader, membership, model, statistic, kernel is None, study.ids, classes
         )
         return self
@@ -133,24 +131,7 @@ class SetTest(BaseTest, ABC):
         Contributions
             A pair of DataFrames, `features` and `samples`, largest share first.
         """
-        self.summary(top=0)  # refuses an estimator that is not fitted
-        explainer = self._explainer
-        if isinstance(explainer, tuple):
-            with suppress(OSError, ImportError, AttributeError, InputError):
-                explainer = self._explainer = unpack(*explainer)
-        if not isinstance(explainer, Explainer):
-            raise InputError(
-                "This estimator was stored by another release, or its data is no longer at hand. "
-                "Call fit again to get contributions."
-            )
-        return explainer.explain(name)
-
-    def __getstate__(self) -> dict[str, Any]:
-        """What `contributions` needs is packed apart, so that the results open without it."""
-        state = dict(super().__getstate__())
-        if isinstance(state.get("_explainer"), Explainer):
-            state["_explainer"] = pack(self._explainer)
-        return state
+        return self._explainer_of_kind(Explainer).explain(name)
 
     @abstractmethod
     def _loader(self, matrix: Matrix, sets: Membership) -> Loader: ...

@@ -2,20 +2,16 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-import pandas as pd
-
 from genetests._statistics import Burden, Quadratic, SetStatistic, SkatO
-from genetests._study import Loader, Membership, VariantLoader, weights_by_column
-from genetests._utils import InputError, check_choice, check_number
+from genetests._study import Loader, Membership
+from genetests._utils import check_number
 from genetests.io.matrices import Matrix
 from ._set_test import SetTest
-
-_NAMED_WEIGHTS = {"beta": (1.0, 25.0), "flat": (1.0, 1.0)}
+from ._variant_options import VariantOptions
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class SKAT(SetTest):
+class SKAT(VariantOptions, SetTest):
     """Test whether the variants of a region, taken together, are associated with an outcome.
 
     X holds allele counts or dosages from 0 to 2, with NaN, 9 or −9 for a missing call. The minor
@@ -53,35 +49,18 @@ class SKAT(SetTest):
     'asymptotic'
     """
 
-    weights: str | tuple[float, float] | pd.Series = "beta"
     rho: float | str = 0.0
-    max_missing: float = 0.15
     max_maf: float = 0.5
 
     def _check_options(self) -> None:
         if self.rho != "optimal":
             check_number("rho", self.rho, lambda x: 0 <= x <= 1, "from 0 to 1, or 'optimal'")
-        check_number("max_missing", self.max_missing, lambda x: 0 <= x <= 1, "from 0 to 1")
         check_number("max_maf", self.max_maf, lambda x: 0 < x <= 0.5, "above 0 and at most 0.5")
-        if isinstance(self.weights, str):
-            check_choice("weights", self.weights, _NAMED_WEIGHTS)
-        elif isinstance(self.weights, tuple | list) and len(self.weights) == 2:
-            for shape in self.weights:
-                check_number("weights", shape, lambda x: 0 < x < np.inf, "above 0")
-        elif not isinstance(self.weights, pd.Series):
-            raise InputError(
-                "weights must be 'beta', 'flat', a pair (a, b) or a Series indexed by variant, "
-                f"not a {type(self.weights).__name__}."
-            )
+        self._check_variant_options()
         super()._check_options()
 
     def _loader(self, matrix: Matrix, sets: Membership) -> Loader:
-        if isinstance(self.weights, pd.Series):
-            shapes, given = _NAMED_WEIGHTS["flat"], weights_by_column(self.weights, matrix, sets)
-        else:
-            a, b = _NAMED_WEIGHTS[self.weights] if isinstance(self.weights, str) else self.weights
-            shapes, given = (float(a), float(b)), None
-        return VariantLoader(shapes, given, self.max_missing, self.max_maf)
+        return self._variant_loader(matrix, sets, self.max_maf)
 
     def _statistic(self) -> SetStatistic:
         if self.rho == "optimal":

@@ -1,8 +1,9 @@
 from ._choice import choose_family
-from ._family import Residuals
+from ._family import Family, Residuals
 from ._names import FAMILIES
 from ._null_model import DiagonalWhitener, NullModel, SampleCovariance
 
 __all__ = [
-    "FAMILIES", "DiagonalWhitener", "NullModel", "Residuals", "SampleCovariance", "choose_family",
+    "FAMILIES", "DiagonalWhitener", "Family", "NullModel", "Residuals", "SampleCovariance",
+    "choose_family",
 ]  # fmt: skip

@@ -9,6 +9,7 @@ from scipy import special
 from genetests._study import Design, Kinship, Study, levels_of
 from genetests._utils import Floats, InputError, examples
 from ._block_diagonal import split_into_pedigrees
+from ._effects import FirthLogOdds
 from ._family import Family, Residuals
 from ._likelihood import fit_glm, positive_root
 from ._mixed import fit_reml, with_relatives
@@ -26,6 +27,9 @@ class BinomialFamily(Family):
 
     def classes(self, outcome: pd.DataFrame) -> pd.Index:
         return levels_of(outcome.iloc[:, 0])[1]
+
+    def effects(self, model: NullModel) -> FirthLogOdds:
+        return FirthLogOdds(model)
 
     def _fit(self, study: Study, design: Design) -> NullModel:
         return fit_glm(_cases(study.y), design, study.offset, _mean_and_sd, "Binomial")

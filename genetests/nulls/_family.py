@@ -1,13 +1,14 @@
 """A family declares which outcomes it takes, how it is fitted and what its residuals are like."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import pandas as pd
 
 from genetests._study import Design, Kinship, Study, build_design
-from genetests._utils import InputError, single_threaded_blas
+from genetests._utils import Array, InputError, single_threaded_blas
+from ._effects import Slopes
 from ._null_model import NullModel
 
 
@@ -42,6 +43,13 @@ class Family(ABC):
         if rank_normalize:
             return self._fit_normal_scores(study, design)
         return self._fit_as_given(study, design)
+
+    def with_prediction(self, study: Study, model: NullModel, prediction: Array) -> NullModel:
+        """The model fitted again, given a polygenic prediction on regenie's scale."""
+        return self._fit_as_given(replace(study, offset=study.offset + prediction), model.design)
+
+    def effects(self, model: NullModel) -> Slopes:
+        return Slopes(model)
 
     def _fit_as_given(self, study: Study, design: Design) -> NullModel:
         if study.kinship is not None:

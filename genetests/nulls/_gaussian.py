@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from genetests._study import Design, Kinship, Study, levels_of, numbers_of
-from genetests._utils import Floats, InputError, examples, single_threaded_blas
+from genetests._utils import Array, Floats, InputError, examples, single_threaded_blas
 from ._block_diagonal import split_into_pedigrees
 from ._family import Family, Residuals
 from ._mixed import fit_reml, with_relatives
@@ -27,6 +27,15 @@ class GaussianFamily(Family):
                 "Replace the missing codes by NaN, or pass family='gaussian' if -9 is a value."
             )
         return True
+
+    def with_prediction(self, study: Study, model: NullModel, prediction: Array) -> NullModel:
+        """It predicts the model's residuals, in units of their SD."""
+        offset = np.sqrt(model.dispersion) * prediction.astype(np.float64)
+        outcome = pd.DataFrame({study.y.name: model.residuals}, index=study.ids)
+        adjusted = self._fit_as_given(replace(study, outcome=outcome, offset=offset), model.design)
+        # As in regenie, what the covariates explain of the prediction still counts as noise.
+        dispersion = float(np.sum((model.residuals - offset) ** 2)) / model.df
+        return replace(adjusted, fitted=model.fitted + adjusted.fitted, dispersion=dispersion)
 
     def _fit(self, study: Study, design: Design) -> NullModel:
         from statsmodels.regression.linear_model import OLS

@@ -32,7 +32,7 @@ def qq(
     key
         For an AnnData with several results, the entry of `.uns`.
     group
-        For a ratio test of several groups, draw only this one.
+        Draw only this group of a ratio test, or this phenotype of a region scan.
     ax
         Where to draw; by default in a new figure.
 
@@ -64,6 +64,7 @@ def manhattan(
     results: Any,
     *,
     key: str | None = None,
+    group: Any = None,
     alpha: float = 0.05,
     n_labels: int = 5,
     ax: "Axes | None" = None,
@@ -72,7 +73,7 @@ def manhattan(
 
     Parameters
     ----------
-    results, key, ax
+    results, key, group, ax
         As for `qq`. The table needs `chromosome` and `position`, which a genotype file gives.
     alpha
         The dashed line is at `alpha` over the number of tests, Bonferroni's threshold.
@@ -85,7 +86,7 @@ def manhattan(
     >>> mice = gt.io.read_genotypes("datasets/mice/mouse_hs1940.bed")
     >>> ax = gt.pl.manhattan(gt.SKAT().fit(mice, "PHENO1", sets=gt.io.sliding_windows(mice, 1e7)))
     """
-    tested = _style.rows_with_pvalue(results, key)
+    tested = _style.rows_with_pvalue(results, key, group)
     _style.require(tested, ["chromosome", "position"], "A Manhattan plot")
     check_alpha(alpha)
     n_labels = check_count("n_labels", n_labels, least=0)
@@ -107,13 +108,13 @@ def manhattan(
     ax.axhline(threshold, color=RED, linewidth=0.8, linestyle="--")
     ax.margins(x=0.01)
     ax.set(ylabel=DEPTH_LABEL, ylim=(0, 1.06 * max(y[0], threshold, 1.0)))
-    peaks: list[int] = []
+    peaks, names = list[int](), _style.row_names(table)
     for i in np.flatnonzero(y > threshold):
         if len(peaks) == n_labels:
             break
         if np.all(np.abs(x[peaks] - x[i]) > _PEAK_WIDTH * np.ptp(x)):
             peaks.append(int(i))
-    _style.name_points(ax, x[peaks], y[peaks], _style.row_names(table.iloc[peaks]), n_labels)
+    _style.name_points(ax, x[peaks], y[peaks], [names[i] for i in peaks], n_labels)
     return ax
 
 

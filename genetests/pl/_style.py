@@ -50,8 +50,8 @@ def rows_with_pvalue(results: Any, key: str | None, group: Any = None) -> pd.Dat
         )
     table = results.set_index("name") if "name" in results else results
     if group is not None:
-        require(table, ["group"], "Choosing a group")
-        groups = as_labels(table["group"])
+        require(table, [_group_column(table)], "Choosing a group")
+        groups = as_labels(table[_group_column(table)])
         if as_label(group) not in groups:
             raise InputError(f"There is no group {group!r}. {suggestion(group, groups.unique())}")
         table = table[groups == as_label(group)]
@@ -59,6 +59,10 @@ def rows_with_pvalue(results: Any, key: str | None, group: Any = None) -> pd.Dat
     if table.empty:
         raise InputError("No row has a p-value, so there is nothing to draw. See `status`.")
     return table.sort_values("log10_pvalue", kind="stable")
+
+
+def _group_column(table: pd.DataFrame) -> str:
+    return "phenotype" if "phenotype" in table and "group" not in table else "group"
 
 
 def _entry(adata: AnnData, key: str | None) -> Any:
@@ -109,8 +113,8 @@ def plain(name: object, width: int = 48) -> str:
 
 
 def row_names(table: pd.DataFrame) -> list[str]:
-    if "group" in table and table["group"].nunique() > 1:
-        return [f"{name} ({group})" for name, group in table["group"].items()]
+    if (column := _group_column(table)) in table and table[column].nunique() > 1:
+        return [f"{name} ({group})" for name, group in table[column].items()]
     return [str(name) for name in table.index]
 
 

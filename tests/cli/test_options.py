@@ -31,7 +31,7 @@ def keywords(function):
 @pytest.mark.parametrize("command", COMMANDS)
 def test_every_parameter_has_a_flag(command):
     estimator = ESTIMATORS[command]()
-    readers = [gt.io.read_table, gt.io.read_matrix]
+    readers = [gt.io.read_table] + [gt.io.read_matrix] * (command != "scan")
     if command != "ratio":
         readers += [gt.io.read_genotypes, gt.io.read_sets, gt.io.sliding_windows]
     wanted = {*estimator.get_params(), *keywords(estimator.fit), *METHOD_DEFAULTS}
@@ -49,7 +49,8 @@ def test_quoted_defaults_are_the_real_ones(command):
         if (match := re.search(r"\(default: (.+)\)", option.help))
     }
     assert len(quoted) > 10
-    assert quoted == {name: defaults[name] for name in quoted}
+    listed = {name: [*value] for name, value in defaults.items() if isinstance(value, tuple)}
+    assert quoted == {name: (defaults | listed)[name] for name in quoted}
 
 
 @pytest.mark.parametrize(

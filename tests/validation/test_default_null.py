@@ -74,6 +74,10 @@ def test_level_over_two_million_genes(name):
 )
 def test_level_with_rare_variants(name, test, n_people, n_outcomes, n_genes):
     label = f"{test}, {n_people:,} people, {name}"
+    if name == "normal":
+        # Normal theory is exact over outcomes, not for each: one extreme value makes every gene
+        # with a singleton there small. Only many outcomes make the counts binomial.
+        n_outcomes, n_genes = 40 * n_outcomes, n_genes // 40
     assert_level(label, test, lambda rng: RARE_STUDIES[name](n_people, rng), n_outcomes, n_genes)
 
 

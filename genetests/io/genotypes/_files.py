@@ -1,5 +1,8 @@
 """Open a genotype file of any format."""
 
+import glob
+import re
+from collections.abc import Iterable
 from pathlib import Path
 
 from genetests._utils import InputError
@@ -9,6 +12,7 @@ from ._bgen import BgenGenotypes
 from ._companions import companion
 from ._genotypes import Genotypes
 from ._pgen import PgenGenotypes
+from ._several import JoinedGenotypes
 from ._vcf import VcfGenotypes
 
 _READERS: dict[str, type[Genotypes]] = {".bed": BedGenotypes, ".pgen": PgenGenotypes}
@@ -17,7 +21,7 @@ _MAIN_FILES = {".bim": ".bed", ".fam": ".bed", ".pvar": ".pgen", ".psam": ".pgen
 
 
 def read_genotypes(
-    path: PathLike,
+    path: PathLike | Iterable[PathLike],
     *,
     sample_file: PathLike | None = None,
     dosage: bool | None = None,
@@ -27,8 +31,9 @@ def read_genotypes(
 
     Parameters
     ----------
-    path : str or path
+    path : str, path or list
         A .bed, .pgen, .vcf, .vcf.gz, .bcf or .bgen file, or the stem of PLINK's three files.
+        Files of the same samples are read as one, from a list or a pattern such as "chr*.pgen".
     sample_file : str or path, optional
         A .fam, .psam or .sample file, if it does not lie beside `path` under the same name.
     dosage : bool, optional
@@ -43,7 +48,38 @@ def read_genotypes(
     >>> gt.io.read_genotypes("datasets/mice/mouse_hs1940.bed")
     <Genotypes: 1,940 samples × 12,226 variants in mouse_hs1940.bed>
     """
-    file = main_file(path).absolute()
+    files = genotype_files(path)
+    opened = (_open(file.absolute(), sample_file, dosage, ref_first) for file in files)
+    return next(opened) if len(files) == 1 else JoinedGenotypes.of(opened)
+
+
+def genotype_files(paths: PathLike | Iterable[PathLike]) -> list[Path]:
+    """The main files, with those of a pattern in natural order: chr2 before chr10."""
+    listed = list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
+    if not listed:
+        raise InputError("The list of genotype files is empty.")
+    return [file for path in listed for file in _matches(path) or [main_file(path)]]
+
+
+def _matches(pattern: PathLike) -> list[Path]:
+    """None for a plain path."""
+    if not isinstance(pattern, PathLike) or not re.search(r"[*?\[]", str(pattern)):
+        return []
+    if (path := Path(pattern).expanduser()).exists() or _with_plink_suffix(path):
+        return []
+    found = [name for name in glob.glob(str(path)) if suffix(Path(name)) in _READERS]
+    if not found:
+        raise InputError(f"No genotype file matches {pattern}.")
+    return [Path(name) for name in sorted(found, key=_natural_key)]
+
+
+def _natural_key(name: str) -> str:
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name)
+
+
+def _open(
+    file: Path, sample_file: PathLike | None, dosage: bool | None, ref_first: bool
+) -> Genotypes:
     reader = _READERS.get(suffix(file))
     if reader is None:
         raise InputError(f"{file} is not a genotype file: those end in {', '.join(_READERS)}.")

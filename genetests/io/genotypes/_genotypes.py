@@ -24,6 +24,7 @@ class Genotypes(Matrix):
     Attributes
     ----------
     path : Path
+        Of several files, the first.
     shape : tuple of int
     samples : Index
         The sample IDs.
@@ -144,7 +145,7 @@ def _stamp(path: Path) -> tuple[int, int]:
     return status.st_size, status.st_mtime_ns
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=32)
 def _reopen(
     kind: type[Genotypes], path: Path, stamp: tuple[int, int], options: tuple[tuple[str, Any], ...]
 ) -> Genotypes:

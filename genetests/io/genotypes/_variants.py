@@ -91,19 +91,30 @@ def locus_name(variant: Variant) -> str:
     return f"{variant.chromosome}:{variant.position}:{variant.ref}:{variant.alt}"
 
 
-def _plain(chromosome: object) -> str:
+def plain_chromosome(chromosome: object) -> str:
     name = str(chromosome).upper().removeprefix("CHR")
     return "X" if name in _X_PARTS else name.lstrip("0") or name
+
+
+def _aliases_among(chromosomes: Iterable[object]) -> dict[str, str]:
+    """23 to 26 are ordinary chromosomes in a species that has a 27th, or that also has an X."""
+    names = set(map(plain_chromosome, chromosomes))
+    return {"M": "MT"} if {"27", "28", "29"} & names or {"23", "X"} <= names else _ALIASES
+
+
+def chromosome_keys(variants: pd.DataFrame) -> dict[str, str]:
+    """One spelling for each chromosome: chrX and 23 are both X."""
+    plain = {name: plain_chromosome(name) for name in variants["chromosome"].cat.categories}
+    aliases = _aliases_among(plain)
+    return {name: aliases.get(key, key) for name, key in plain.items()}
 
 
 class Loci:
     """Variants ordered by position within each chromosome, whatever their order in the file."""
 
     def __init__(self, variants: pd.DataFrame) -> None:
-        names = [_plain(name) for name in variants["chromosome"].cat.categories]
-        # 23 to 26 are ordinary chromosomes in a species that has a 27th, or that also has an X.
-        numbered = {"27", "28", "29"} & set(names) or {"23", "X"} <= set(names)
-        self._aliases = {"M": "MT"} if numbered else _ALIASES
+        names = variants["chromosome"].cat.categories
+        self._aliases = _aliases_among(names)
         merged, chromosomes = pd.factorize(np.array([self._key(name) for name in names]))
         codes = merged[variants["chromosome"].cat.codes]
         position = variants["position"].to_numpy()
@@ -114,7 +125,7 @@ class Loci:
         self._ref, self._alt = (np.asarray(variants[allele]) for allele in ("ref", "alt"))
 
     def _key(self, chromosome: object) -> str:
-        name = _plain(chromosome)
+        name = plain_chromosome(chromosome)
         return self._aliases.get(name, name)
 
     def inside(self, region: Region) -> Ints:

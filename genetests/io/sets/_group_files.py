@@ -156,7 +156,8 @@ def _apply_masks(
         for part, candidates in parts.items():
             for mask, annotations in masks.items():
                 if chosen := [entry for entry in candidates if entry.annotation in annotations]:
-                    add_set(sets, f"{part}.{mask}", _members(chosen), path)
+                    name = add_set(sets, f"{part}.{mask}", _members(chosen), path)
+                    sets.origins[name] = gene, f"{part}.{mask}".removeprefix(f"{gene}.")
     return sets
 
 

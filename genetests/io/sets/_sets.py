@@ -15,6 +15,8 @@ class FeatureSets(dict[str, Any]):
     ----------
     descriptions : dict
         From a set's name to its description, where the file gives one.
+    origins : dict
+        From a set's name to its gene and its mask, if it was read with masks.
 
     Examples
     --------
@@ -26,6 +28,7 @@ class FeatureSets(dict[str, Any]):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.descriptions: dict[str, str] = {}
+        self.origins: dict[str, tuple[str, str]] = {}
 
     def __repr__(self) -> str:
         return f"<FeatureSets: {len(self):,} sets>"

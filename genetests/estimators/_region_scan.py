@@ -1,0 +1,275 @@
+"""An exome scan: masks, frequency cut-offs and tests, for many phenotypes at once."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from genetests._calibration import Facts
+from genetests._scan import (
+    STATISTICS,
+    BadPhenotype,
+    GeneExplainer,
+    Part,
+    Phenotype,
+    RegionPlan,
+    RegionTables,
+    region_blocks,
+)
+from genetests._study import (
+    SINGLETON,
+    Cohort,
+    Cutoff,
+    Gene,
+    GeneReader,
+    frequencies_by_column,
+    gather_genes,
+    match_predictions,
+    match_sets,
+)
+from genetests._utils import (
+    InputError,
+    check_choice,
+    check_count,
+    check_flag,
+    check_number,
+    examples,
+    suggestion,
+    warn,
+)
+from genetests.io.matrices import as_matrix
+from genetests.nulls import choose_family
+from ._packing import ExplainedTest
+from ._variant_options import VariantOptions
+
+_FAMILIES = ("auto", "gaussian", "binomial")
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class RegionScan(VariantOptions, ExplainedTest):
+    """Test each gene under several masks, cut-offs and tests, and combine them into one p-value.
+
+    Parameters
+    ----------
+    tests
+        Any of "burden", "skat", "skat-o" and "acat-v". The burden is each person's largest count.
+    max_maf
+        Nested cut-offs of the minor allele frequency. "singleton" means one copy.
+    vc_max_maf
+        The cut-offs, among those, for all tests but the burden test. By default the widest.
+    collapse
+        For those tests, variants with at most this many copies become one. 0 keeps all apart.
+    family
+        "auto" takes a phenotype with two values as "binomial", and any other as "gaussian".
+    rank_normalize
+        As for `GlobalTest`. It leaves binary phenotypes as they are.
+    weights, max_missing
+        As for `SKAT`. The burden takes no weights, but a weight of 0 leaves a variant out.
+    null, method, screen, correction, random_state, n_jobs, progress
+        As for `SKAT`. P-values are adjusted within each phenotype.
+
+    Attributes
+    ----------
+    results_, details_ : DataFrame
+        What `summary` and `details` return.
+    report_ : str
+        The samples, variants and phenotypes that were used.
+    n_samples_, family_ : dict
+        For each phenotype that was tested.
+
+    References
+    ----------
+    - Liu et al. (2019). American Journal of Human Genetics 104, 410–421.
+    - Mbatchou et al. (2021). Nature Genetics 53, 1097–1103.
+
+    Examples
+    --------
+    >>> import genetests as gt
+    >>> mice = gt.io.read_genotypes("datasets/mice/mouse_hs1940.bed")
+    >>> scan = gt.RegionScan(max_maf=(0.1, 0.5)).fit(mice, "PHENO1", sets={"a": mice.features[:20]})
+    >>> scan.details()["test"].tolist()
+    ['burden', 'burden', 'skat', 'skat-o', 'acat-v']
+    """
+
+    tests: Sequence[str] = tuple(STATISTICS)
+    max_maf: Sequence[Cutoff] | Cutoff = (SINGLETON, 0.001, 0.01)
+    vc_max_maf: Sequence[Cutoff] | Cutoff | None = None
+    collapse: int = 10
+    family: str = "auto"
+    rank_normalize: bool = False
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        *,
+        sets: Any,
+        covariates: Any = None,
+        loco: Any = None,
+        condition: Any = None,
+        frequencies: pd.Series | None = None,
+        checkpoint: Any = None,
+    ) -> Self:
+        """Fit a null model to each phenotype, and test every gene against them.
+
+        Parameters
+        ----------
+        X
+            Allele counts or dosages, as for `SKAT`.
+        y
+            A DataFrame with a column for each phenotype, or anything that `SKAT` takes. Each
+            phenotype uses the samples that have it. A column `FID` is no variable.
+        sets
+            What `genetests.io.read_sets` returns, with or without masks; or a mapping from
+            ``(gene, mask)``, or from a gene, to its variants.
+        covariates, checkpoint
+            As for `SKAT`.
+        loco
+            What `genetests.io.read_loco` returns.
+        condition
+            Variants to adjust for. They become covariates, and are left out of the masks.
+        frequencies
+            Allele frequencies by variant, such as a reference panel's, to hold the cut-offs
+            against. Singletons, weights and variants that it lacks go by the data.
+        """
+        self._check_options()
+        matrix = as_matrix(X)
+        cohort, matched = Cohort(matrix, y, covariates, condition), match_sets(sets, matrix)
+        if matched.needs_warning:
+            warn(matched.report)
+        loader = self._variant_loader(matrix, matched.membership, max_maf=0.5)
+        genes, places = gather_genes(
+            sets, matched, matrix, loader.given_weights, cohort.conditioned
+        )
+        given = None if frequencies is None else frequencies_by_column(frequencies, matrix)
+        phenotypes = self._phenotypes(cohort, genes, loco)
+        tested = [each for each in phenotypes if isinstance(each, Phenotype)]
+        inputs = {
+            "a set": [vars(matched.membership).values(), [gene.name for gene in genes]],
+            "loco": [each.predictions.items() for each in tested],
+            "frequencies": given,
+        }
+        checkpoint = self._open_checkpoint(checkpoint, matrix, cohort.study, **inputs)
+
+        reader = GeneReader(matrix, cohort.study.rows, loader, given, self.collapse)
+        plan = RegionPlan(reader, phenotypes, self._parts())
+        blocks = region_blocks(plan, genes)
+        tables = RegionTables(blocks)
+        self._loop().feed(blocks, checkpoint, tables.add)
+        self.results_, self.details_ = tables.summary(places, self.correction), tables.details()
+        self.n_samples_ = {each.name: len(each.study.rows) for each in tested}
+        self.family_ = {each.name: each.family.name for each in tested}
+        self.report_ = " ".join([cohort.study.report, matched.report, *map(_describe, phenotypes)])
+        self._explainer = GeneExplainer(plan, genes)
+        return self
+
+    def details(self, name: Hashable | None = None) -> pd.DataFrame:
+        """A row for each gene, phenotype, mask, cut-off and test, in that order.
+
+        Parameters
+        ----------
+        name
+            Keep only this gene's rows.
+        """
+        self.summary(top=0)  # refuses an estimator that is not fitted
+        table = self.details_
+        if name is not None and name not in table.index:
+            raise InputError(f"There is no gene {name!r}. {suggestion(name, table.index.unique())}")
+        return table.copy() if name is None else table.loc[[name]]
+
+    def contributions(self, name: Hashable, phenotype: Hashable | None = None) -> pd.DataFrame:
+        """Which variants drive a gene, at the widest cut-off and with none collapsed.
+
+        The data given to `fit` is read again, so it must not have changed.
+
+        Returns
+        -------
+        DataFrame
+            Each variant's `share` of the sum of squared weighted scores, largest first; its own
+            score `z`; its `masks`, its frequency `maf`, and its carriers.
+        """
+        return self._explainer_of_kind(GeneExplainer).explain(name, phenotype)
+
+    def _check_options(self) -> None:
+        super()._check_options()
+        self._check_variant_options()
+        self._parts()
+        check_count("collapse", self.collapse, least=0)
+        check_choice("family", self.family, _FAMILIES)
+        check_flag("rank_normalize", self.rank_normalize)
+
+    def _parts(self) -> list[Part]:
+        """From the narrowest cut-off to the widest."""
+        tests, cutoffs = _listed("tests", self.tests), _cutoffs("max_maf", self.max_maf)
+        for test in tests:
+            check_choice("tests", test, STATISTICS)
+        joint = cutoffs[-1:] if self.vc_max_maf is None else _cutoffs("vc_max_maf", self.vc_max_maf)
+        if foreign := [cutoff for cutoff in joint if cutoff not in cutoffs]:
+            raise InputError(f"vc_max_maf has {examples(foreign)}, which max_maf does not.")
+        return [Part(c, t) for c in cutoffs for t in tests if t == "burden" or c in joint]
+
+    def _phenotypes(
+        self, cohort: Cohort, genes: list[Gene], loco: Any
+    ) -> list[Phenotype | BadPhenotype]:
+        chromosomes = [c for c in dict.fromkeys(gene.chromosome for gene in genes) if c]
+        if loco is not None and not chromosomes:
+            raise InputError("loco needs chromosomes, so X must be what read_genotypes returns.")
+        phenotypes: list[Phenotype | BadPhenotype] = []
+        for name in cohort.names:
+            try:
+                phenotype = self._phenotype(cohort, name)
+            except InputError as error:
+                phenotypes.append(BadPhenotype(name, str(error)))
+                continue
+            if loco is not None:
+                ids, families = phenotype.study.ids, cohort.families(phenotype.study)
+                phenotype.predictions = match_predictions(loco, name, ids, families, chromosomes)
+            phenotypes.append(phenotype)
+        bad = [each for each in phenotypes if isinstance(each, BadPhenotype)]
+        if len(bad) == len(phenotypes):
+            raise InputError(bad[0].reason)
+        for each in bad:
+            warn(_describe(each))
+        return phenotypes
+
+    def _phenotype(self, cohort: Cohort, name: Hashable) -> Phenotype:
+        study, places = cohort.having(name)
+        family = choose_family(self.family, study.outcome)
+        if family.name not in _FAMILIES:
+            found = examples(study.y.unique())
+            raise InputError(f"The phenotype {name!r} is no measurement and not binary: {found}.")
+        policies = {
+            statistic: self._policy(Facts(family.residuals, statistic, family.name, False, True))
+            for statistic in {STATISTICS[part.test] for part in self._parts()}
+        }
+        model = family.fit(study, self.rank_normalize and family.residuals.are_normal)
+        study = replace(study, covariates=study.covariates.iloc[:, :0].copy())  # in the model now
+        return Phenotype(name, places, study, family, model, policies, {})
+
+
+def _listed(option: str, value: Any) -> list[Any]:
+    values = list(value) if isinstance(value, list | tuple | np.ndarray) else [value]
+    if not values or any(each in values[:i] for i, each in enumerate(values)):
+        raise InputError(f"{option}={value!r} must list one or more values, each once.")
+    return values
+
+
+def _cutoffs(option: str, value: Any) -> list[Cutoff]:
+    cutoffs = _listed(option, value)
+    for cutoff in cutoffs:
+        if cutoff != SINGLETON:
+            valid = f"above 0 and at most 0.5, or {SINGLETON!r}"
+            check_number(option, cutoff, lambda x: 0 < x <= 0.5, valid)
+    return sorted(cutoffs, key=lambda cutoff: 0 if cutoff == SINGLETON else cutoff)
+
+
+def _describe(phenotype: Phenotype | BadPhenotype) -> str:
+    if isinstance(phenotype, BadPhenotype):
+        return f"The phenotype {phenotype.name!r} is not tested. {phenotype.reason}"
+    study, family = phenotype.study, phenotype.family
+    described = f"{phenotype.name!r}: {family.name}, {len(study.rows):,} samples"
+    if (classes := family.classes(study.outcome)) is None:
+        return f"{described}."
+    return f"{described}, of which {np.sum(study.y == classes[1]):,} are cases ({classes[1]})."
