@@ -54,6 +54,7 @@ class Facts:
     are_related: bool = False
     are_genotypes: bool = False
     strata: Ints | None = None
+    are_parts: bool = False  # of a combination, for which a rough large p-value serves
 
 
 class Null:

@@ -118,7 +118,7 @@ class Policy:
         event, is_binary = screen.of_set(scored), not self._bernoulli.refusal()
         is_near = event.screen.log_p < self._log_loose_screen
         if is_binary and screen is self._asymptotic and is_near and self._is_lumpy(scored, event):
-            return self._resampled(event, self._bernoulli, scored, is_screened=False)
+            return self._resampled(event, self._bernoulli, scored, self._facts.are_parts)
         flaw = self._flaw(scored, screen, event)
         if flaw is Flaw.SCALE:
             return self._rescaled(scored)

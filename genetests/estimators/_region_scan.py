@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -240,8 +241,11 @@ class RegionScan(VariantOptions, ExplainedTest):
         if family.name not in _FAMILIES:
             found = examples(study.y.unique())
             raise InputError(f"The phenotype {name!r} is no measurement and not binary: {found}.")
+        facts = partial(
+            Facts, family.residuals, family=family.name, are_genotypes=True, are_parts=True
+        )
         policies = {
-            statistic: self._policy(Facts(family.residuals, statistic, family.name, False, True))
+            statistic: self._policy(facts(statistic))
             for statistic in {STATISTICS[part.test] for part in self._parts()}
         }
         model = family.fit(study, self.rank_normalize and family.residuals.are_normal)
