@@ -50,14 +50,14 @@ def read_results(path: Path) -> pd.DataFrame:
     sep, rows = read_rows(path, None, None, None)
     header, *body = [*rows] or [(0, [])]
     if lacking := [
-        name for name in ("name", "log10_pvalue", "pvalue_adj") if name not in header[1]
+        name for name in ("name", "log10_pvalue", "log10_pvalue_adj") if name not in header[1]
     ]:
         raise InputError(f"{path} is not a table that --out wrote: it has no {lacking[0]!r}.")
     for number, cells in body:
         if len(cells) != len(header[1]):
             raise InputError(f"Line {number} of {path} has other than {len(header[1])} cells.")
     table = pd.DataFrame([cells for _, cells in body], columns=header[1])
-    for name in table.columns.intersection(["log10_pvalue", "position"]):
+    for name in table.columns.intersection(["log10_pvalue", "log10_pvalue_adj", "position"]):
         texts = table[name].tolist()
         table[name], words = to_numbers(texts, decimal_mark(texts, set(), sep, str(path)))
         if words:

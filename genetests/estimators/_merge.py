@@ -3,10 +3,11 @@
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from genetests._scan import CORRECTIONS, adjusted_and_ranked, grouping_of
-from genetests._utils import InputError, check_choice, examples
+from genetests._utils import InputError, check_choice, examples, warn
 
 
 def merge_results(results: Iterable[Any], correction: str = "fdr_bh") -> pd.DataFrame:
@@ -31,6 +32,12 @@ def merge_results(results: Iterable[Any], correction: str = "fdr_bh") -> pd.Data
     check_choice("correction", correction, CORRECTIONS)
     results = [results] if hasattr(results, "summary") else results
     tables = [*map(_table, [results] if isinstance(results, pd.DataFrame) else results)]
+    for place, table in enumerate(tables, 1):
+        if not _is_whole(table):
+            warn(
+                f"Table {place} was adjusted for other rows than it holds. If it was cut to its best "
+                "rows, the merged p-values are adjusted too little."
+            )
     if not tables:
         raise InputError("There are no tables to merge.")
     if len({tuple(grouping_of(table)) for table in tables}) > 1:
@@ -44,10 +51,20 @@ def merge_results(results: Iterable[Any], correction: str = "fdr_bh") -> pd.Data
     return adjusted_and_ranked(table[~is_repeat].copy(), correction)
 
 
+def _is_whole(table: pd.DataFrame) -> bool:
+    again = (adjusted_and_ranked(table.copy(), each)["log10_pvalue_adj"] for each in CORRECTIONS)
+    stored = np.sort(table["log10_pvalue_adj"])
+    return any(np.allclose(np.sort(each), stored, 1e-6, 1e-4, equal_nan=True) for each in again)
+
+
 def _table(result: Any) -> pd.DataFrame:
     table = result.summary() if hasattr(result, "summary") else result
-    if not isinstance(table, pd.DataFrame) or not {"log10_pvalue", "pvalue_adj"} <= set(table):
-        raise InputError("Give fitted estimators or their summaries, which have 'pvalue_adj'.")
+    if not isinstance(table, pd.DataFrame) or not {"log10_pvalue", "log10_pvalue_adj"} <= set(
+        table
+    ):
+        raise InputError(
+            "Give fitted estimators or their summaries, which have 'log10_pvalue_adj'."
+        )
     if table["log10_pvalue"].dtype.kind not in "if" or (table["log10_pvalue"] > 0).any():
         raise InputError("'log10_pvalue' must hold logarithms, each at most 0.")
     return table.set_index("name") if "name" in table else table.rename_axis("name")

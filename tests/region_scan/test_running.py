@@ -3,6 +3,7 @@
 import pickle
 import shlex
 import shutil
+import warnings
 
 import joblib
 import numpy as np
@@ -175,7 +176,11 @@ def test_a_pickle_keeps_the_tables_and_the_drivers(scan):
 
 def test_runs_by_chromosome_merge_to_the_whole(scan):
     runs = [scan(X=gt.io.read_genotypes(EXOME / f"chr{c}.bed")) for c in (2, 1)]
-    pd.testing.assert_frame_equal(gt.merge_results(runs), scan().summary())
+    with warnings.catch_warnings(action="error"):
+        merged = gt.merge_results(runs)
+    pd.testing.assert_frame_equal(merged, scan().summary())
+    with pytest.warns(gt.GenetestsWarning, match="Table 2 was adjusted for other rows"):
+        gt.merge_results([runs[0], runs[1].summary(top=1)])
     with pytest.raises(gt.InputError, match="Two tables have tested"):
         gt.merge_results([runs[0], runs[0].summary()])
 
