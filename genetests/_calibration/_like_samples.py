@@ -15,6 +15,7 @@ from genetests.nulls import NullModel
 _MOST_STRATA = 48
 _SMALLEST_STRATUM = 40
 _TOLERATED_VARIANCE = 0.004  # within strata, of the log spread and of the mean in SDs
+_USUAL_STUDY = 5000  # a larger one tolerates less, as its scores add up the error of more carriers
 _SIGNIFICANT = 1e-3
 _SAMPLES_PER_TERM = 10
 _KNOTS = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98)
@@ -136,8 +137,9 @@ def _bisect(coordinates: Floats, weights: Floats, kinds: Ints) -> list[Ints]:
         return float(squares.sum()) * can_split, members, own[:, squares.argmax()]
 
     parts = [described(np.flatnonzero(kinds == kind)) for kind in range(kinds.max() + 1)]
+    tolerated = _TOLERATED_VARIANCE * min(1.0, _USUAL_STUDY / kinds.size)
     most = _MOST_STRATA * min(len(parts), 2)
-    while len(parts) < most and sum(part[0] for part in parts) > _TOLERATED_VARIANCE:
+    while len(parts) < most and sum(part[0] for part in parts) > tolerated:
         _, members, along = parts.pop(int(np.argmax([part[0] for part in parts])))
         cut = min(max(int(np.sum(along < 0)), _SMALLEST_STRATUM), members.size - _SMALLEST_STRATUM)
         parts += map(described, np.split(members[np.argsort(along, kind="stable")], [cut]))

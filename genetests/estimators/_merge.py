@@ -35,8 +35,8 @@ def merge_results(results: Iterable[Any], correction: str = "fdr_bh") -> pd.Data
     for place, table in enumerate(tables, 1):
         if not _is_whole(table):
             warn(
-                f"Table {place} was adjusted for other rows than it holds. If it was cut to its best "
-                "rows, the merged p-values are adjusted too little."
+                f"Table {place} was adjusted for other rows than it holds. If it was cut to its "
+                "best rows, the merged p-values are adjusted too little."
             )
     if not tables:
         raise InputError("There are no tables to merge.")
