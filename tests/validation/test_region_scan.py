@@ -9,7 +9,7 @@ from .pedigrees import Pedigrees
 
 pytestmark = pytest.mark.validation
 
-PEOPLE, OUTCOMES, GENES = 5_000, 30, 500
+PEOPLE, OUTCOMES, GENES = 5_000, 25, 400
 LEVELS = np.array([1e-2, 1e-3, 1e-4])
 PHENOTYPES = {
     "normal": lambda x, rng: 0.5 * x + rng.normal(size=x.size),

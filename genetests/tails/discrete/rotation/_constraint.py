@@ -5,7 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from genetests._utils import Floats, Rng, inner, jit
+from genetests._utils import Floats, Rng, jit
+from genetests.tails.shapes import add_multiple, dot, norm, rescale
 from ..._estimate import TailEstimate
 from .._base import ScoreConstraint
 from .._event import quadratic_event
@@ -69,20 +70,8 @@ def _draw(roots: Floats, dimension: int, count: int, rng: Rng) -> Floats:
             if b < weightless:
                 z[b, k + b] = math.sqrt(rng.chisquare(weightless - b))
             for earlier in range(b):
-                along = _dot(z[b], z[earlier])
-                for a in range(z.shape[1]):
-                    z[b, a] -= along * z[earlier, a]
-            scale = 1.0 / math.sqrt(_dot(z[b], z[b]))
-            for a in range(z.shape[1]):
-                z[b, a] *= scale
+                add_multiple(z[b], -dot(z[b], z[earlier]), z[earlier])
+            rescale(z[b], 1.0 / norm(z[b]))
             for a in range(k):
                 scores[draw, a * c + b] = z[b, a] * roots[a, b]
     return scores
-
-
-@inner
-def _dot(x: Floats, y: Floats) -> float:
-    total = 0.0
-    for i in range(x.size):
-        total += x[i] * y[i]
-    return total
