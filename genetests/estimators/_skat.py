@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from genetests._statistics import Burden, Quadratic, SetStatistic, SkatO
 from genetests._study import Loader, Membership
+from genetests._study import VariantLoader as VariantLoader  # old pickles look for it here
 from genetests._utils import check_number
 from genetests.io.matrices import Matrix
 from ._set_test import SetTest

@@ -9,7 +9,7 @@ from scipy import stats
 
 from genetests._scan import _fingerprint
 from genetests._scan._checkpoint import read_checkpoint
-from genetests.cli import _analysis
+from genetests.cli import _output
 from tests.cli.conftest import RATIO, SKAT, read_output
 
 SCAN = f"{SKAT} --sets few.setid --screen 1 --min-size 20 --max-maf 0.48 --out a.tsv"
@@ -26,7 +26,7 @@ def stop_before_writing(run, monkeypatch):
 
     def stop(line):
         with monkeypatch.context() as patch:
-            patch.setattr(_analysis, "write_table", fail)
+            patch.setattr(_output, "write_table", fail)
             assert run(line).status == 1
         return KEPT.read_bytes().split(b"\n")
 

@@ -102,7 +102,7 @@ def write_pickle(name, test):
 def write_checkpoint(name, line):
     """The command's table, and its checkpoint as if the last block had not been reached."""
     words = [*shlex.split(line), "--n-jobs", "1", "--out", f"{name}.tsv"]
-    with mock.patch("genetests.cli._analysis.write_table", side_effect=OSError):
+    with mock.patch("genetests.cli._output.write_table", side_effect=OSError):
         main(words)
     checkpoint = Path(f"{name}.tsv.checkpoint")
     kept = checkpoint.read_bytes().rpartition(b"\n")[0]

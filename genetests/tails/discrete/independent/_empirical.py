@@ -124,7 +124,7 @@ class EmpiricalScore:
 
     def draw(self, count: int, rng: Rng) -> Floats:
         pieces, rows = self._pieces, self._rows.reshape(-1, self.observed.size)
-        tables, first_law = self._pools.tables(pieces.level.max(initial=-1) + 1)
+        tables, first_law = self._pools.tables(int(pieces.level.max(initial=-1)) + 1)
         laws, batch = first_law[pieces.pool] + 1 + pieces.level, 1 + _BATCH_VALUES // len(rows)
         scores = rng.standard_normal((count, len(self._normal))) @ self._normal + self._offset
         for start in range(0, count, batch):
@@ -137,7 +137,7 @@ class EmpiricalScore:
         """The same null, as the chains and the tilts need it."""
         pieces, rows = self._cut(_FEWEST_SUMMED_IN_TAIL), self._rows
         largest = np.diag(self.cumulants.covariance).max()
-        depth = min(0.5 * self.observed @ self.observed / largest, -self.log_observed)
+        depth = min(float(0.5 * self.observed @ self.observed / largest), -self.log_observed)
         ways, usual = tail_ways(pieces, self._pools, self._outliers, rows.shape[1], depth)
         offset = self._offset + usual @ rows[0]
         # The rows of the blocks, and then those that an outlier adds.

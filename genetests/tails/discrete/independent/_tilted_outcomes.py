@@ -167,7 +167,7 @@ def _fit(features: Floats, ways: Ways, normal: Floats, goal: Floats) -> Floats:
     for _ in range(100):
         shifts = (tilt + step) @ features
         hazards, chances = weigh(ways, shifts)
-        loss = hazards.sum() + (0.5 * normal * (tilt + step) - goal) @ (tilt + step)
+        loss = float(hazards.sum() + (0.5 * normal * (tilt + step) - goal) @ (tilt + step))
         if loss > least:  # it went past where the rarest ways take over
             step /= 3.0
             continue
