@@ -73,10 +73,12 @@ def _table(top: pd.DataFrame, before: dict[str, object], after: dict[str, object
 
 
 def _tally(table: pd.DataFrame, noun: str, screen: float) -> str:
-    sampled = table[table["method"] == "mcmc-ce"]
+    is_usual = table["null"] == (usual := table["null"].mode()[0])
+    sampled, n_others = table[is_usual & (table["method"] == "mcmc-ce")], np.sum(~is_usual)
     gaps = np.abs(10.0 ** (sampled["log10_pvalue"] - sampled["log10_pvalue_screen"]) - 1)
     return (
         f"{np.sum(table['pvalue_adj'] <= 0.05):,} of {len(table):,} {noun} pass a false discovery "
-        f"rate of 5%. MCMC-CE sampled the {len(sampled):,} below {screen:g}, and differs from the "
-        f"screen by {gaps.median():.1%} at the median and {gaps.max():.1%} at most."
-    )
+        f"rate of 5%. Under the {usual} null MCMC-CE sampled the {len(sampled):,} below {screen:g}, "
+        f"and differs from the screen by {gaps.median():.1%} at the median and {gaps.max():.1%} at "
+        "most."
+    ) + bool(n_others) * f" That null does not hold for {n_others:,} {noun}, which got another."

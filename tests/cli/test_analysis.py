@@ -1,5 +1,6 @@
 """Flags give the table that the same arguments give in Python."""
 
+import re
 from pathlib import Path
 
 import anndata
@@ -219,6 +220,8 @@ def test_demo(run):
     assert "warning" not in result.err
     best = next(line for line in lines if line.startswith("GO:"))
     assert best.endswith("activation of immune response")
+    largest_gaps = re.findall(r"([\d.]+)% at most", " ".join(lines))
+    assert [float(gap) < 6 for gap in largest_gaps] == [True, True]
     assert float(best.split()[2]) == pytest.approx(float(best.split()[4]), rel=0.05, abs=0)
     truth = pd.read_csv(REFERENCE / "ratio.csv.gz", index_col="gene").loc["CD3D"]
     printed = float(next(line for line in lines if line.startswith("CD3D")).split()[1])
