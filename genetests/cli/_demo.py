@@ -78,7 +78,7 @@ def _tally(table: pd.DataFrame, noun: str, screen: float) -> str:
     gaps = np.abs(10.0 ** (sampled["log10_pvalue"] - sampled["log10_pvalue_screen"]) - 1)
     return (
         f"{np.sum(table['pvalue_adj'] <= 0.05):,} of {len(table):,} {noun} pass a false discovery "
-        f"rate of 5%. Under the {usual} null MCMC-CE sampled the {len(sampled):,} below {screen:g}, "
-        f"and differs from the screen by {gaps.median():.1%} at the median and {gaps.max():.1%} at "
-        "most."
+        f"rate of 5%. Under the {usual} null MCMC-CE sampled the {len(sampled):,} below "
+        f"{screen:g}, and differs from the screen by {gaps.median():.1%} at the median and "
+        f"{gaps.max():.1%} at most."
     ) + bool(n_others) * f" That null does not hold for {n_others:,} {noun}, which got another."

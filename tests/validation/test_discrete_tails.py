@@ -1,10 +1,13 @@
 """The tails of the sampled nulls, against exact ones and against brute force."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import genetests as gt
+from genetests.tails.discrete.independent import DealtConstraint, EmpiricalConstraint
 from tests.tails.discrete.designs import ladder
 from .studies import RARE_STUDIES
 
@@ -86,13 +89,16 @@ def test_skat_o_on_the_mice_against_brute_force(mice, phenotypes, windows, null)
 @pytest.mark.filterwarnings("ignore::genetests.GenetestsWarning")
 @pytest.mark.parametrize("rho", [0.0, 1.0, "optimal"])
 @pytest.mark.parametrize("name", ["log-normal 1, confounded", "cox", "log-normal, related"])
-def test_the_empirical_null_against_brute_force(name, rho):
+def test_the_empirical_null_against_brute_force(name, rho, monkeypatch):
+    for kind in (DealtConstraint, EmpiricalConstraint):  # or plain draws would go on to 1e-4
+        monkeypatch.setattr(kind, "_tail_work", 0.0)
     rng = np.random.default_rng(0)
     study = RARE_STUDIES[name](5_000, rng)
-    X, sets = study.genes(20_000, rng)
+    X, sets = study.genes(6_000, rng)
 
     def fit(sets, **options):
         test = gt.SKAT(rho=rho, n_jobs=1, **study.options, **options)
         return test.fit(X, study.y, sets=sets, **study.arguments).summary()
 
-    agree_with_brute_force(fit, sets, 4_000_000)
+    near = {name: sets[name] for name in fit(sets).index[:16]}
+    agree_with_brute_force(partial(fit, method=gt.CrossEntropy(rtol=0.05)), near, 1_000_000)

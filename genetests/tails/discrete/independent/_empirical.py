@@ -145,9 +145,13 @@ class EmpiricalScore:
         return Units(rows, ways, self._normal, np.full(ways.starts.size - 1, -1), offset)
 
     def tilted(self, event: ScoreEvent) -> TiltedPools | None:
-        """The same null, where it is too large for the chains to be quick."""
+        """The same null, where the chains would be slow, or would sum a pattern's units.
+
+        An outlier then displaces none of them, which makes a far tail too heavy.
+        """
         is_large = self.observed.size > _FEW_FEATURES or self._codes.size > _FEW_UNITS
-        if len(self._rows) > 1 or not is_large:
+        is_summed = self._counts.sum(axis=0).max(initial=0) >= _FEWEST_SUMMED_IN_TAIL
+        if len(self._rows) > 1 or not (is_large or is_summed):
             return None
         parts = self._rows[0], self._normal, self._offset, self._counts
         gauges = event.gauge(self._rows[0, :-1])
