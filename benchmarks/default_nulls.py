@@ -47,10 +47,10 @@ def skewed_scans(bed, genotypes, rng):
 
 
 def permutation_rows(genotypes, rng):
-    """One gene under five names, which are five random streams, less the fit of the null model."""
+    """One gene under three names, so three random streams, less the fit of the null model."""
     normal, covariates = simulate.people(PEOPLE, rng)
     gene = genotypes[:, : simulate.VARIANTS_PER_GENE]
-    sets = dict.fromkeys(range(5), range(simulate.VARIANTS_PER_GENE))
+    sets = dict.fromkeys(range(3), range(simulate.VARIANTS_PER_GENE))
     print(f"A permutation row in {PEOPLE:,} people: log10 p and seconds")
     for name, outcome in {"normal": np.positive, "log-normal": np.exp}.items():
         for effect in (0.0, 0.15, 0.25, 0.5):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import genetests as gt
-from genetests.tails.discrete.independent import DealtConstraint, EmpiricalConstraint
+from genetests.tails.discrete.independent import EmpiricalConstraint
 from tests.tails.discrete.designs import ladder
 from .studies import RARE_STUDIES
 
@@ -90,8 +90,7 @@ def test_skat_o_on_the_mice_against_brute_force(mice, phenotypes, windows, null)
 @pytest.mark.parametrize("rho", [0.0, 1.0, "optimal"])
 @pytest.mark.parametrize("name", ["log-normal 1, confounded", "cox", "log-normal, related"])
 def test_the_empirical_null_against_brute_force(name, rho, monkeypatch):
-    for kind in (DealtConstraint, EmpiricalConstraint):  # or plain draws would go on to 1e-4
-        monkeypatch.setattr(kind, "_tail_work", 0.0)
+    monkeypatch.setattr(EmpiricalConstraint, "_tail_work", 0.0)  # or plain draws would go to 1e-4
     rng = np.random.default_rng(0)
     study = RARE_STUDIES[name](5_000, rng)
     X, sets = study.genes(6_000, rng)

@@ -28,6 +28,7 @@ _SLIGHT = 1e-4  # a part of p, below which a tilt gets less than an equal share 
 _GOOD_CV2 = 150.0
 _LARGEST_CV2 = 500.0  # beyond it, splitting is cheaper and its error is better known
 _USUAL_CV2, _UNUSABLE_CV2 = 25.0, 2000.0  # of tilts that need no judges
+_BEYOND_CHAINS = -230.0  # in log p; there they would take many minutes for a large set
 _HOPELESS = 300.0  # a median weight, over p
 TOLERATED = 1.6  # times rtol; redrawing at less would drop the runs with large weights
 _ATTEMPTS = 3
@@ -126,11 +127,14 @@ def by_importance(
             return None
         errors = np.exp(log_parts - log_total) * [min(run.rel_se, 1.0) for run in runs]
         rel_se = float(np.linalg.norm(errors))
+        found: dict[str, Any] = {"n_importance": draws, "hit_rate": runs[-1].hit_rate}
+        log_p = log_total - math.log(draws)
         if rel_se <= TOLERATED * rtol:
-            found: dict[str, Any] = {"n_importance": draws, "hit_rate": runs[-1].hit_rate}
-            return make_estimate(log_total - math.log(draws), rel_se, "tilting", **found)
+            return make_estimate(log_p, rel_se, "tilting", **found)
         if draws * rel_se**2 > _UNUSABLE_CV2:
-            return None
+            doubt = f"the relative standard error is {rel_se:.0%}"
+            rough = make_estimate(log_p, rel_se, "tilting", doubt, **found)
+            return rough if log_p < _BEYOND_CHAINS else None
         counts.append(math.ceil(draws * min((rel_se / rtol) ** 2 / 1.5 - 1.0, 4.0)))
 
 

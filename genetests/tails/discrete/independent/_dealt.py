@@ -75,7 +75,22 @@ class DealtConstraint(ScoreConstraint):
         scores = deal(self._hand, self._pools.deck, count, rng).T
         return (scores * self._scale + self._hand.mean) * (1.0 + _TIE)
 
+    def _count_hits(self, n: int, rng: Rng) -> int:
+        return super()._count_hits(n, rng) if self._is_exact else self._whole()._count_hits(n, rng)
+
+    def _sample(self, rng: Rng, rtol: float | None) -> TailEstimate:
+        is_enough = self._is_exact or rtol is None
+        return super()._sample(rng, rtol) if is_enough else self._whole()._sample(rng, rtol)
+
     def _sample_tail(self, rng: Rng, rtol: float) -> TailEstimate:
-        tail = EmpiricalConstraint(self._pools, self._z, variances=self._modelled)
-        tail._event = self._event
-        return tail._sample_tail(rng, rtol)
+        return self._whole()._sample_tail(rng, rtol)
+
+    @property
+    def _is_exact(self) -> bool:
+        """With covariates dealing can be a tenth off, which only the default precision allows."""
+        return self._pools.samples.rank == 1
+
+    def _whole(self) -> EmpiricalConstraint:
+        whole = EmpiricalConstraint(self._pools, self._z, variances=self._modelled)
+        whole._event = self._event
+        return whole
