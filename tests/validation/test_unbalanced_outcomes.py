@@ -51,7 +51,7 @@ def test_the_default_holds_its_level_and_the_asymptotic_null_does_not(
         level: (rows[["log10_pvalue", "log10_pvalue_screen"]] <= np.log10(level)).sum().tolist()
         for level in levels
     }
-    print(f"rho={rho}, {len(rows):,} genes, {(rows['null'] == 'bernoulli').mean():.1%} sampled")
+    print(f"rho={rho}, {len(rows):,} genes")
     for level, (default, asymptotic) in counts.items():
         nominal = level * len(rows)
         print(

@@ -162,16 +162,13 @@ def test_dealt_draws_have_a_true_standard_error():
 
 
 def test_a_tail_beyond_the_chains_is_given_with_a_doubt(monkeypatch):
-    monkeypatch.setattr("genetests.tails.discrete._mixture._UNUSABLE_CV2", 0.0)
-    rng = np.random.default_rng(0)
-    z, y = linked_gene(10_000, 22, 0.0, rng)
-    y = rng.normal(2.5 * z.sum(axis=1))
-    constraint = EmpiricalConstraint(designs.one_pool(y), sparse.csc_array(z), 1.0)
-    monkeypatch.setattr("genetests.tails.discrete._mixture._USUAL_CV2", 0.0)
+    for name, value in {"_UNUSABLE_CV2": 0.0, "_USUAL_CV2": 0.0, "_BEYOND_CHAINS": -10.0}.items():
+        monkeypatch.setattr(f"genetests.tails.discrete._mixture.{name}", value)
     monkeypatch.setattr("genetests.tails.discrete.independent._constraint.sample_by_chains", None)
-    estimate = constraint._sample_tail(rng, 0.001)
+    constraint, truth = designs.skewed_sum(200, 1150)
+    estimate = constraint._sample_tail(np.random.default_rng(0), 0.001)
     assert (estimate.method, estimate.converged) == ("tilting", False)
-    assert estimate.log10_pvalue < -100
+    assert estimate.log10_pvalue * math.log(10) == pytest.approx(truth, abs=4 * estimate.rel_se)
 
 
 def test_tilting_agrees_with_the_chains_far_beyond_plain_draws():

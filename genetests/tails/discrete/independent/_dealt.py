@@ -93,4 +93,5 @@ class DealtConstraint(ScoreConstraint):
     def _whole(self) -> EmpiricalConstraint:
         whole = EmpiricalConstraint(self._pools, self._z, variances=self._modelled)
         whole._event = self._event
+        whole._score.refine()
         return whole

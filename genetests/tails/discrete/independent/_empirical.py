@@ -162,6 +162,10 @@ class EmpiricalScore:
     def _pieces(self) -> Pieces:
         return self._cut(_FEWEST_SUMMED)
 
+    def refine(self) -> None:
+        """Draw as finely as the tail does, which is slower."""
+        self._pieces = self._cut(_FEWEST_SUMMED_IN_TAIL)
+
     def _cut(self, fewest_summed: float) -> Pieces:
         if self._pools.contrasts.shape[1] > 1:
             fewest_summed = math.inf
