@@ -34,7 +34,9 @@ class Doubt(NamedTuple):
 
 
 def status_of(doubts: Sequence[Doubt]) -> str:
-    return "; ".join(doubt.concern.value.format(doubt.detail) for doubt in doubts) or "ok"
+    if not doubts:
+        return "ok"
+    return "; ".join(doubt.concern.value.format(doubt.detail) for doubt in doubts)
 
 
 def doubts_in(status: str) -> tuple[Doubt, ...]:

@@ -5,11 +5,13 @@ carriers. So the residuals' spread and mean are fitted as smooth functions of th
 the samples are split until neither varies much within a stratum. No genotype has a say.
 """
 
+from itertools import chain
+
 import numpy as np
 from scipy import special
 from scipy.sparse import csgraph
 
-from genetests._utils import Floats, Ints
+from genetests._utils import Floats, Ints, sample_slices, weighted_gram
 from genetests.nulls import NullModel
 
 _MOST_STRATA = 48
@@ -20,7 +22,7 @@ _SIGNIFICANT = 1e-3
 _SAMPLES_PER_TERM = 10
 _KNOTS = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98)
 _MOST_GROUPS = 50
-_NEWTON_STEPS = 8
+_NEWTON_STEPS, _SETTLED = 8, 1e-3
 _PEDIGREE_SIZES = (1, 2, 3, 4, 5, 6, 9, 14, 30)
 _SMALLEST_KIND = 250
 
@@ -80,11 +82,21 @@ def _terms(model: NullModel, groups: Ints | None) -> Floats:
         columns += [degree > 0, np.log1p(degree)]
     if groups is not None and (labels := np.unique(groups)).size <= _MOST_GROUPS:
         columns += [groups == label for label in labels[1:]]
-    columns += [*covariates[1:], *np.minimum(covariates[1:] ** 2, 9.0)]
-    values = np.array(columns[:room], np.float64)
+    columns += [*covariates[1:]]
+    squared = covariates[1:][: max(room - len(columns), 0)]
+    values = np.empty((min(len(columns), room) + len(squared), n))
+    for row, column in zip(values, chain(columns, map(_square, squared)), strict=False):
+        row[:] = column
     shares, axes = np.linalg.eigh(values @ values.T)
     kept = shares > 1e-9 * shares[-1]
-    return values.T @ (axes[:, kept] / np.sqrt(shares[kept]))
+    mixing = (axes[:, kept] / np.sqrt(shares[kept])).T
+    for samples in sample_slices(n):  # in place, since a biobank's are large
+        values[: len(mixing), samples] = mixing @ values[:, samples]
+    return values[: len(mixing)].T
+
+
+def _square(covariate: Floats) -> Floats:
+    return np.minimum(covariate**2, 9.0)
 
 
 def _ranks(rows: Floats, size: float) -> Floats:
@@ -108,21 +120,27 @@ def _log_spread(terms: Floats, sizes: Floats) -> Floats:
     predictor = np.zeros(n)
     for _ in range(_NEWTON_STEPS):
         mean = np.exp(predictor)
-        step = terms @ np.linalg.solve((terms.T * mean) @ terms, (sizes - mean) @ terms)
+        step = terms @ np.linalg.solve(weighted_gram(terms, mean), (sizes - mean) @ terms)
         predictor += step / max(1.0, 0.5 * step.max())
+        if np.abs(step).max() < _SETTLED:
+            break
     return np.clip(predictor, -4.0, 4.0)
 
 
 def _mean(terms: Floats, residuals: Floats, scale: Floats) -> Floats:
     """E r, where the model has the wrong shape; or zeros."""
-    basis, scaled = np.linalg.qr(terms / scale[:, None])[0], residuals / scale
-    return scale * (basis @ (scaled @ basis)) * _is_significant(basis, scaled)
+    weights = scale**-2.0
+    pulls = (weights * residuals) @ terms
+    slopes = np.linalg.solve(weighted_gram(terms, weights), pulls)
+    return terms @ slopes * _is_large(pulls @ slopes / (weights @ residuals**2), *terms.shape)
 
 
 def _is_significant(basis: Floats, values: Floats) -> bool:
-    """By the F-test of all its columns."""
-    n, rank = basis.shape
-    share = np.sum((values @ basis) ** 2) / (values @ values or 1.0)
+    return _is_large(np.sum((values @ basis) ** 2) / (values @ values or 1.0), *basis.shape)
+
+
+def _is_large(share: float, n: int, rank: int) -> bool:
+    """By the F-test of terms that explain this share of a sum of squares."""
     return bool(special.betaincc(0.5 * rank, 0.5 * (n - rank), min(share, 1.0)) < _SIGNIFICANT)
 
 

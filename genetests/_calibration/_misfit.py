@@ -40,6 +40,12 @@ class Misfit(NamedTuple):
         return kurtosis * z2**2 / 24.0 + skew * z2**3 / 72.0
 
 
+class _Table(NamedTuple):
+    strata: Ints
+    by_stratum: Floats  # κ₂, κ₃, κ₄ and the model's κ₂
+    by_sample: Floats  # the mean, free of the covariates; and the variance, relative to its group's
+
+
 class ResidualShapes:
     """The cumulants of each sample's residual, which are those of its stratum."""
 
@@ -55,7 +61,8 @@ class ResidualShapes:
 
         mean, assumed = averaged(residuals), model.variances.reshape(n, -1) * model.dispersion
         centered = residuals - mean[strata]
-        second, third, fourth = (averaged(centered**power) for power in (2, 3, 4))
+        squares = centered * centered
+        second, third, fourth = (averaged(squares * each) for each in (1.0, centered, squares))
         expected = averaged(assumed) * np.maximum(1.0 - len(model.design.values) / n, 0.0)
         noise = np.maximum(fourth - second**2, 0.0) + 1e-3 * expected**2 + 1e-300
         gaps = sizes * ((second - expected) ** 2 / noise + mean**2 / (second + 1e-300))
@@ -81,8 +88,9 @@ class ResidualShapes:
         own = (assumed.sum(axis=1) if is_modelled else total[strata]) + 1e-300
         groups = np.zeros(n, np.int64) if groups is None else np.unique_inverse(groups)[1]
         own /= (np.bincount(groups, own) / np.bincount(groups))[groups]
-        self._table = np.column_stack([np.array(columns).T[strata], means, own])
-        self._model, self._totals = model, self._table.sum(axis=0)
+        by_stratum = np.column_stack(columns)
+        self._table = _Table(strata, by_stratum, np.column_stack([means, own]))
+        self._model, self._totals = model, np.append(sizes.T @ by_stratum, own.sum())
         self.are_even = bool(own.std() < 1e-6)
 
         # Normal features have skewness, kurtosis and squares with variances of 6/n, 24/n and 2.
@@ -109,10 +117,11 @@ class ResidualShapes:
     def rescaled(self, score: Score, z: BySample) -> Score:
         """With the means and variances that the residuals' strata give to it."""
         free = self._model.without_covariates(z if isinstance(z, np.ndarray) else z.toarray())
-        found, assumed = self._table[:, [0, 3]].T @ free**2
+        strata, by_stratum, by_sample = self._table
+        found, assumed = by_stratum[:, [0, 3]][strata].T @ free**2
         scale = np.tile(np.sqrt(found / np.maximum(assumed, 1e-300)), score.n_classes)
         matrix = score.matrix * scale[:, None] * (1.0 if score.is_factor else scale)
-        shift = self._table[:, 4] @ free if score.n_classes == 1 else 0.0
+        shift = by_sample[:, 0] @ free if score.n_classes == 1 else 0.0
         return replace(score, values=score.values - shift, matrix=matrix)
 
 
@@ -131,25 +140,27 @@ def _look_normal(values: Floats) -> bool:
 
 @jit_vectorized
 def _misfit(
-    data: Floats, indices: Array, indptr: Ints, table: Floats, totals: Floats
+    data: Floats, indices: Array, indptr: Ints, table: _Table, totals: Floats
 ) -> tuple[float, float, float, float]:
     """Given the residuals, κ₄(u) = Σκ₄(rᵢ)·zᵢ²(zᵢ² − 3Σz²/n), which is 0 for a normal feature."""
-    n, weight, weight3 = len(table), 1e-300, 1e-300
+    strata, by_stratum, by_sample = table
+    n, weight, weight3 = len(strata), 1e-300, 1e-300
     kurtosis = skew = mismatch = relative = 0.0
     for j in range(indptr.size - 1):
         values, samples = data[indptr[j] : indptr[j + 1]], indices[indptr[j] : indptr[j + 1]]
         zero = -values.sum() / n  # what a non-carrier has, once centered
         second, third = zero**2 * totals[0], zero**3 * totals[1]
         fourth, mixed, assumed = zero**4 * totals[2], zero**2 * totals[2], zero**2 * totals[3]
-        mean, own, squares = 0.0, zero**2 * totals[5], zero**2 * n
+        mean, own, squares = 0.0, zero**2 * totals[4], zero**2 * n
         for entry in range(values.size):
             i, z = samples[entry] if indices.size else entry, values[entry] + zero
-            square = z * z - zero**2
-            second, assumed = second + square * table[i, 0], assumed + square * table[i, 3]
-            third += (z * z * z - zero**3) * table[i, 1]
-            fourth += square * (z * z + zero**2) * table[i, 2]
-            mean, own = mean + values[entry] * table[i, 4], own + square * table[i, 5]
-            squares, mixed = squares + square, mixed + square * table[i, 2]
+            square, s = z * z - zero**2, strata[i]
+            second += square * by_stratum[s, 0]
+            third += (z * z * z - zero**3) * by_stratum[s, 1]
+            fourth += square * (z * z + zero**2) * by_stratum[s, 2]
+            assumed += square * by_stratum[s, 3]
+            mean, own = mean + values[entry] * by_sample[i, 0], own + square * by_sample[i, 1]
+            squares, mixed = squares + square, mixed + square * by_stratum[s, 2]
         if second > 0.0 and assumed > 0.0:
             weight, weight3 = weight + second**2, weight3 + second**3
             kurtosis += fourth - 3.0 * mixed * squares / n

@@ -20,7 +20,7 @@ from ._misfit import Misfit, overdispersion
 from ._null import Event, Facts, NormalNull, Null, ResamplingNull
 from ._permutation import Permutation
 from ._rotation import Rotation
-from ._soundness import FOR_CARRIERS, Flaw, are_exchangeable, flaw_of
+from ._soundness import FOR_CARRIERS, Flaw, are_exchangeable, flaw_of, is_of_carriers
 from ._studentized import NO_OPTIMAL_RHO, Studentized
 
 _KINDS: list[type[Null]] = [Asymptotic, Studentized, Permutation, Bernoulli, Rotation, Empirical]
@@ -45,10 +45,12 @@ class Policy:
 
     def __init__(self, null: str, facts: Facts, screen: float, may_sample: bool) -> None:
         self._facts, self._may_sample = facts, may_sample
-        self._log_loose_screen = math.inf if screen >= 1 else math.log(max(screen, _LOOSE_SCREEN))
+        self._log_screen = math.inf if screen >= 1 else math.log(max(screen, 1e-300))
+        self._log_loose_screen = max(self._log_screen, math.log(_LOOSE_SCREEN))
         self._asymptotic, self._studentized = Asymptotic(facts), Studentized(facts)
         self._rotation, self._empirical = Rotation(facts), Empirical(facts)
         self._bernoulli = Bernoulli(facts)
+        self._is_binary = not self._bernoulli.refusal()
         self._named = None if null == "auto" else _NULLS[null](facts)
         if facts.residuals.are_by_class and not facts.statistic.is_sum_of_squares:
             raise InputError(NO_OPTIMAL_RHO)
@@ -69,7 +71,9 @@ class Policy:
     def log_lenient(self) -> float:
         """A part of a combination with an asymptotic p-value above this may keep that."""
         is_asymptotic = self._screen is self._asymptotic or isinstance(self._named, Asymptotic)
-        return self._log_loose_screen if is_asymptotic and not self.resampling else math.inf
+        if not is_asymptotic or self.resampling:
+            return math.inf
+        return self._log_screen if self._shapes.look_normal else self._log_loose_screen
 
     def review(self, model: NullModel, fit: FittedResiduals | None = None) -> FittedResiduals:
         """Take in the fitted model of a set test. Its other policies can share what is returned."""
@@ -115,7 +119,7 @@ class Policy:
         screen = self._screen
         if screen is self._rotation and rests_on_few_samples(scored.columns):
             screen = self._asymptotic
-        event, is_binary = screen.of_set(scored), not self._bernoulli.refusal()
+        event, is_binary = screen.of_set(scored), self._is_binary
         is_near = event.screen.log_p < self._log_loose_screen
         if is_binary and screen is self._asymptotic and is_near and self._is_lumpy(scored, event):
             return self._resampled(event, self._bernoulli, scored, self._facts.are_parts)
@@ -130,11 +134,10 @@ class Policy:
         """Whether a binary score rests on few cases. Symmetric measurements smooth it out."""
         if not self._bernoulli.is_due(scored):
             return False
-        if self._facts.are_genotypes or rests_on_few_samples(scored.columns):
+        if is_of_carriers(scored.columns, self._facts.are_genotypes):
             return True
-        return bool(
-            FOR_CARRIERS.flaw(self._misfit(scored, self._asymptotic), event.screen.z2, False)
-        )
+        misfit = self._misfit(scored, self._asymptotic)
+        return bool(FOR_CARRIERS.flaw(misfit, event.screen.z2, False))
 
     def _named_event(self, scored: ScoredSet) -> Event:
         event = self._screen.of_set(scored)

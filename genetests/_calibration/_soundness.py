@@ -34,11 +34,15 @@ _FOR_MEASUREMENTS = Standard(0.5, 11.0)
 _FOR_PERMUTATION = Standard(math.log(2.0), 22.0)
 
 
+def is_of_carriers(columns: Columns, are_genotypes: bool) -> bool:
+    return are_genotypes or rests_on_few_samples(columns)
+
+
 def flaw_of(
     misfit: Misfit, z2: float, has_own_scale: bool, columns: Columns, are_genotypes: bool
 ) -> Flaw | None:
     strict = FOR_CARRIERS.flaw(misfit, z2, has_own_scale)
-    if not strict or are_genotypes or rests_on_few_samples(columns):
+    if not strict or is_of_carriers(columns, are_genotypes):
         return strict
     return _FOR_MEASUREMENTS.flaw(misfit, z2, has_own_scale)
 

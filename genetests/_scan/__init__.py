@@ -4,9 +4,10 @@ from ._checkpoint import Checkpoint
 from ._contributions import Contributions, Explainer
 from ._gene_blocks import gene_blocks
 from ._gene_drivers import GeneExplainer
+from ._gene_events import STATISTICS, Part
 from ._loop import Block, Scan
 from ._phenotypes import BadPhenotype, Phenotype
-from ._region_blocks import STATISTICS, Part, RegionPlan, region_blocks
+from ._region_blocks import RegionPlan, region_blocks
 from ._region_tables import RegionTables
 from ._rows import Measurement
 from ._set_blocks import Analysis, set_blocks

@@ -1,14 +1,14 @@
 """Which variants drive a gene of a finished region scan."""
 
 from collections.abc import Hashable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
 from genetests._statistics import ScoredSet
-from genetests._study import CARRIED, Columns, Gene, GeneVariants
+from genetests._study import Columns, Gene, GeneVariants
 from genetests._utils import InputError, Untestable, suggestion
 from ._phenotypes import BadPhenotype
 from ._region_blocks import RegionPlan
@@ -32,29 +32,27 @@ class GeneExplainer:
         gene, phenotype, reader = genes[name], phenotypes[phenotype_name], self.plan.reader
         if isinstance(phenotype, BadPhenotype):
             raise InputError(phenotype.reason)
-        masks, weights = [list[str]() for _ in gene.variants], np.zeros(len(gene.variants))
-        with suppress(Untestable):
-            variants = GeneVariants(reader, gene, reader.read(gene), phenotype.places)
-            for place, mask in enumerate(gene.masks):
-                with suppress(Untestable):
-                    chosen = variants.select(place, self.plan.parts[-1].cutoff)
-                    weights[chosen.positions] = variants.weights(chosen)
-                    for position in chosen.positions:
-                        masks[position].append(str(mask.name))
-        if not (used := np.flatnonzero(weights)).size:
+        try:
+            variants = GeneVariants(reader, gene, reader.read(gene), phenotype.samples)
+            chosen = variants.chosen[:, self.plan.parts[-1].level]
+        except Untestable:
+            chosen = np.zeros((0, 0), bool)
+        if not (used := np.flatnonzero(chosen.any(axis=0))).size:
             raise InputError(f"The gene {name!r} has no variant that was tested.")
 
-        ready = phenotype.on(gene.chromosome)
-        columns = Columns(variants.features, np.arange(weights.size), np.ones(weights.size))
+        ready, chosen = phenotype.on(gene.chromosome), chosen[:, used]
+        # A variant's weight is that of the last mask that has it.
+        last = len(chosen) - 1 - chosen[::-1].argmax(axis=0)
+        weights = gene.weights[last, used] * variants.densities[used]
+        columns = Columns(variants.features, used, weights)
         score = ScoredSet(ready.scorer, columns, None).score()
-        sd = np.sqrt(score.dispersion * score.variances())
-        pulls, is_carried = (weights * score.values) ** 2, variants.calls.data >= CARRIED
-        table = pd.DataFrame(index=pd.Index(gene.variants, name="variant"))
-        table["share"] = pulls / (pulls.sum() or 1.0)
-        table["z"] = score.values / np.where(sd > 0, sd, np.inf)
-        table["masks"], table["maf"] = [",".join(names) for names in masks], variants.maf
-        table["n_carriers"] = variants.count(is_carried).astype(int)
-        if ready.is_case is not None:
-            is_case = ready.is_case[variants.calls.indices]
-            table["n_case_carriers"] = variants.count(is_carried & is_case).astype(int)
-        return table.iloc[used].sort_values("share", ascending=False, kind="stable")
+        sd = np.sqrt(score.dispersion * score.variances()) * np.sign(weights)
+        tally, masks = variants.tally(ready.scorer.model.residuals), [*map(str, gene.masks)]
+        table = pd.DataFrame(index=pd.Index(gene.variants, name="variant")[used])
+        table["share"] = score.values**2 / (score.values @ score.values or 1.0)
+        table["z"] = score.values / np.where(sd != 0, sd, np.inf)
+        table["masks"] = [",".join(compress(masks, is_in)) for is_in in chosen.T]
+        table["maf"], table["n_carriers"] = variants.maf[used], tally.carriers[used]
+        if ready.has_cases:
+            table["n_case_carriers"] = tally.cases[used]
+        return table.sort_values("share", ascending=False, kind="stable")

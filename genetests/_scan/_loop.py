@@ -16,6 +16,7 @@ from ._checkpoint import Checkpoint
 from ._rows import Measurement, Row
 
 _TASKS_PER_WORKER = 16
+_FEWEST_BLOCKS = 8  # so that a small scan still spreads over the cores
 
 
 class Block(Protocol):
@@ -91,6 +92,10 @@ class Scan:
         from tqdm.auto import tqdm  # looks for a notebook, which takes time
 
         return tqdm(total=total, initial=done, unit=" tests", leave=False)
+
+
+def block_size(count: int, most: int) -> int:
+    return min(most, -(-count // _FEWEST_BLOCKS))
 
 
 def _blocks_per_task(n_blocks: int, n_jobs: int | None) -> int:

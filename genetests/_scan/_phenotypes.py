@@ -8,8 +8,8 @@ from typing import Any
 
 from genetests._calibration import Policy
 from genetests._statistics import Scorer, SetStatistic
-from genetests._study import Study
-from genetests._utils import Array, Bools
+from genetests._study import Study, Subset
+from genetests._utils import Array
 from genetests.nulls import Family, NullModel
 
 _CHROMOSOMES_KEPT = 2  # threads may be on either side of a border
@@ -25,15 +25,13 @@ class Ready:
         self.policies, fit = deepcopy(policies), None
         for policy in self.policies.values():
             fit = policy.review(model, fit)
-        self.is_case: Bools | None = None
-        if family.residuals.are_binary:
-            self.is_case = model.residuals > 0.0
+        self.has_cases = family.residuals.are_binary
 
 
 @dataclass(eq=False)
 class Phenotype:
     name: Hashable
-    places: Array  # of each read sample among its own; one object for all with the same samples
+    samples: Subset  # one object for all phenotypes with the same samples
     study: Study
     family: Family
     model: NullModel

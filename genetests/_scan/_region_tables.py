@@ -2,86 +2,112 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import groupby
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from genetests._calibration import Concern, status_of
+from genetests._utils import Array
 from ._region_blocks import RegionBlock
 from ._rows import Row, combined
 from ._table import ranked_table
 
-_LABELS = ["name", "phenotype", "mask", "max_maf", "test"]
+Record = dict[str, Any]
+
 _COUNTS = ["n_carriers", "n_case_carriers", "n_control_carriers"]
 _EFFECT = ["beta", "beta_se", *_COUNTS]
-_BEST = ["best_mask", "best_max_maf", "best_test", "lead_variant", "burden_mask", "burden_max_maf"]
+_LABELS = ["name", "phenotype", "mask", "max_maf", "test"]
 _MEASURED = ["n_features", "statistic", "log10_pvalue", "rel_se", "method", "null"]
 _MEASURED += ["log10_pvalue_screen", "rho"]
 _DETAILS = [*_LABELS[1:], "n_features", "statistic", "pvalue", "log10_pvalue", *_EFFECT]
 _DETAILS += ["lead_variant", "rho", "rel_se", "method", "null", "log10_pvalue_screen", "status"]
-_TYPES = dict.fromkeys(_COUNTS, "Int64") | {"beta": float, "beta_se": float}
+_NOTES = ["name", "phenotype", "n_tests", "best_mask", "best_max_maf", "best_test", "lead_variant"]
+_NOTES += ["burden_mask", "burden_max_maf", *_EFFECT]
+_NUMBERS = {*_EFFECT, *_MEASURED, "n_tests"} - {"method", "null"}
+_TYPES = dict.fromkeys(_COUNTS, "Int64") | dict.fromkeys(["n_features", "n_tests"], "int64")
+_TYPES |= dict.fromkeys(["max_maf", "best_max_maf", "burden_max_maf", "lead_variant"], "object")
+
+
+class _Columns:
+    """A table that grows by blocks, in any order. Columns are far smaller than rows."""
+
+    def __init__(self) -> None:
+        self._blocks: dict[int, dict[str, Array]] = {}
+
+    def add(self, place: int, names: Iterable[str], rows: Iterable[Sequence[Any]]) -> None:
+        for name, cells in zip(names, zip(*rows, strict=True), strict=True):
+            column = np.fromiter(cells, float if name in _NUMBERS else object, len(cells))
+            self._blocks.setdefault(place, {})[name] = column
+
+    def to_frame(self) -> pd.DataFrame:
+        """Each column is let go as it is joined."""
+        blocks, columns = [self._blocks[place] for place in sorted(self._blocks)], {}
+        for name in list(blocks[0]):
+            column = pd.Series(np.concatenate([block.pop(name) for block in blocks]), copy=False)
+            columns[name] = (
+                column.astype(_TYPES[name]) if name in _TYPES else column.infer_objects()
+            )
+        return pd.DataFrame(columns, copy=False)
 
 
 class RegionTables:
-    """Takes each block's rows as they come, and keeps them as columns, which are far smaller."""
+    """Takes each block's rows as they come."""
 
     def __init__(self, blocks: Sequence[RegionBlock]) -> None:
         self._blocks, self._starts = blocks, [block.positions.start for block in blocks]
-        self._details: dict[int, pd.DataFrame] = {}
-        self._genes: dict[int, list[tuple[Row, dict[str, Any]]]] = {}
+        self._details, self._notes = _Columns(), _Columns()
+        self._genes: dict[int, Sequence[Row]] = {}
 
     def add(self, rows: Sequence[Row]) -> None:
         place = bisect_right(self._starts, rows[0].position) - 1
-        records = [
-            dict(zip(_LABELS, (g.name, p.name, g.masks[mask].name, *part), strict=True))
-            | {name: getattr(row, name) for name in _MEASURED}
-            | {"status": status_of(row.doubts) if row.doubts else "ok", **(row.details or {})}
-            for (g, p, mask, part), row in zip(self._blocks[place].layout(), rows, strict=True)
-        ]
-        self._details[place] = _frame(records, ["name", *_DETAILS], as_given=["max_maf"])
-        groups = groupby(
-            zip(rows, records, strict=True), lambda r: (r[1]["name"], r[1]["phenotype"])
-        )
-        self._genes[place] = [_gene_row(*zip(*group, strict=True)) for _, group in groups]
+        layout = self._blocks[place].layout()
+        labels = [(g.name, p.name, g.masks[m], part.cutoff, part.test) for g, p, m, part in layout]
+        self._details.add(place, _LABELS, labels)
+        self._details.add(place, _MEASURED, map(attrgetter(*_MEASURED), rows))
+        self._details.add(place, ["status"], ([status_of(row.doubts)] for row in rows))
+        extras = [*_EFFECT, "lead_variant"]
+        self._details.add(place, extras, (_cells(row.details or {}, extras) for row in rows))
+        groups = groupby(zip(rows, labels, strict=True), lambda pair: pair[1][:2])
+        genes = [_gene_row(*zip(*group, strict=True)) for _, group in groups]
+        self._genes[place] = [row for row, _ in genes]
+        self._notes.add(place, _NOTES, (_cells(notes, _NOTES) for _, notes in genes))
 
     def details(self) -> pd.DataFrame:
-        table = pd.concat([self._details.pop(place) for place in sorted(self._details)])
+        table = self._details.to_frame()
         table["pvalue"] = 10.0 ** table["log10_pvalue"]
-        return table.set_index("name")
+        return table.set_index("name")[_DETAILS]
 
     def summary(self, places: pd.DataFrame, correction: str) -> pd.DataFrame:
         """`places` has a row for each gene."""
-        rows, records = zip(*(p for i in sorted(self._genes) for p in self._genes[i]), strict=True)
-        columns = ["name", "phenotype", "n_tests", *_BEST, *_EFFECT]
-        notes = _frame(records, columns, as_given=["best_max_maf", "burden_max_maf"])
+        rows = [row for place in sorted(self._genes) for row in self._genes.pop(place)]
+        notes = self._notes.to_frame()
         names, n_phenotypes = notes.pop("name").tolist(), len(rows) // len(places)
         places = places.loc[places.index.repeat(n_phenotypes)].reset_index(drop=True)
         table = ranked_table(rows, names, pd.concat([notes, places], axis=1), correction)
         return table[["phenotype", *table.columns.drop(["phenotype", "statistic"])]]
 
 
-def _frame(records: Sequence[dict], columns: list[str], as_given: list[str]) -> pd.DataFrame:
-    values = {name: [record.get(name, math.nan) for record in records] for name in columns}
-    kinds = _TYPES | dict.fromkeys([*as_given, "lead_variant"], object)
-    return pd.DataFrame({name: pd.Series(values[name], dtype=kinds.get(name)) for name in columns})
+def _cells(record: Record, names: list[str]) -> list[Any]:
+    return [record.get(name, math.nan) for name in names]
 
 
-def _gene_row(rows: Sequence[Row], records: Sequence[dict]) -> tuple[Row, dict[str, Any]]:
+def _gene_row(rows: Sequence[Row], labels: Sequence[tuple[Any, ...]]) -> tuple[Row, Record]:
     """The Cauchy combination, with equal weights; and what is known of the best tests."""
     tested = [i for i, row in enumerate(rows) if not math.isnan(row.log10_pvalue)]
-    notes = {name: records[0][name] for name in ("name", "phenotype")} | {"n_tests": len(tested)}
+    notes = {"name": labels[0][0], "phenotype": labels[0][1], "n_tests": len(tested)}
     failures = [d for row in rows for d in row.doubts if d.concern is Concern.FAILED]
     n_features = max(row.n_features for row in rows)
     if not tested:
         return Row(0, n_features, tuple(failures[:1]) or rows[-1].doubts), notes
-    row = combined([rows[i] for i in tested], np.ones(len(tested)))
-    ranked = sorted((records[i] for i in tested), key=lambda record: record["log10_pvalue"])
-    notes |= {f"best_{name}": ranked[0][name] for name in _LABELS[2:]}
-    notes["lead_variant"] = ranked[0]["lead_variant"]
-    if burden := next((record for record in ranked if record["test"] == "burden"), None):
-        notes |= {"burden_mask": burden["mask"], "burden_max_maf": burden["max_maf"]}
-        notes |= {name: burden[name] for name in _EFFECT if name in burden}
+    row = combined([rows[i] for i in tested])
+    best, *_ = ranked = sorted(tested, key=lambda i: rows[i].log10_pvalue)
+    notes["best_mask"], notes["best_max_maf"], notes["best_test"] = labels[best][2:]
+    if (burden := next((i for i in ranked if labels[i][4] == "burden"), None)) is not None:
+        notes["burden_mask"], notes["burden_max_maf"] = labels[burden][2:4]
+        notes |= rows[burden].details or {}
+    notes["lead_variant"] = (rows[best].details or {})["lead_variant"]
     return row._replace(n_features=n_features, doubts=(*row.doubts, *failures[:1])), notes

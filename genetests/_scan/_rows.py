@@ -10,7 +10,7 @@ import numpy as np
 
 from genetests._calibration import INTEGRATED_NULLS, Combination, Concern, Doubt, Event, status_of
 from genetests._statistics import LARGEST, combine_by_cauchy
-from genetests._utils import Floats, InputError, Rng, Untestable
+from genetests._utils import Floats, InputError, Rng, Untestable, jit_brief
 from genetests.tails import TailEstimate
 from genetests.tails.methods import Method
 
@@ -38,25 +38,44 @@ class Row(NamedTuple):
     details: dict[str, Any] | None = None
 
 
-def combined(rows: Sequence[Row], weights: Floats) -> Row:
-    """By Cauchy, of rows that have p-values. It has the null and method of the one that leads."""
-    log_p, screens = _LN10 * np.array([(r.log10_pvalue, r.log10_pvalue_screen) for r in rows]).T
-    largest = np.array([LARGEST if r.null in INTEGRATED_NULLS else _LARGEST_SAMPLED for r in rows])
-    log_pulls = np.log(weights) - log_p  # in the tail, p is about 1/Σ(w/p)
-    pulls, lead = np.exp(log_pulls - log_pulls.max()), rows[log_pulls.argmax()]
-    result = combine_by_cauchy(log_p, weights, largest)
-    is_as_screened = (log_p == screens).all()
-    return Row(
-        position=lead.position,
-        n_features=lead.n_features,
-        doubts=tuple(dict.fromkeys(doubt for row in rows for doubt in row.doubts)),
-        log10_pvalue=result / _LN10,
-        rel_se=math.hypot(*(pulls * [row.rel_se for row in rows] / pulls.sum())),
-        method=lead.method,
-        null=lead.null,
-        log10_pvalue_screen=(result if is_as_screened else combine_by_cauchy(screens, weights))
-        / _LN10,
-    )
+def combined(rows: Sequence[Row]) -> Row:
+    """By Cauchy with equal weights, of rows that have p-values."""
+    parts = np.array([_as_part(row) for row in rows])
+    return _cauchy_row(parts, np.ones(len(rows)), dict(enumerate(rows)), rows[0].position)
+
+
+def _as_part(row: Row) -> tuple[float, float, float, float]:
+    largest = LARGEST if row.null in INTEGRATED_NULLS else _LARGEST_SAMPLED
+    return _LN10 * row.log10_pvalue, _LN10 * row.log10_pvalue_screen, row.rel_se, largest
+
+
+def _cauchy_row(parts: Floats, weights: Floats, rows: dict[int, Row], position: int) -> Row:
+    """It has the null and method of the part that leads. One without a row is asymptotic."""
+    log_p, log_screen, rel_se, lead = _combine_parts(parts, weights)
+    method, null = (rows[lead].method, rows[lead].null) if lead in rows else ("exact", "asymptotic")
+    doubts = tuple(dict.fromkeys(doubt for row in rows.values() for doubt in row.doubts))
+    measured = log_p / _LN10, rel_se, method, null, log_screen / _LN10
+    return Row(position, 1, doubts, math.nan, *measured)
+
+
+@jit_brief
+def _combine_parts(parts: Floats, weights: Floats) -> tuple[float, float, float, int]:
+    """Of parts as `_as_part` gives them; NaN leaves one out. In the tail, p is about 1/Σ(w/p)."""
+    kept, count, lead, top = np.empty((5, len(parts))), 0, 0, -math.inf
+    for i in range(len(parts)):
+        if not math.isnan(parts[i, 0]):
+            kept[0, count], kept[1, count], kept[2, count] = parts[i, 0], parts[i, 1], weights[i]
+            kept[3, count], kept[4, count], count = parts[i, 3], LARGEST, count + 1
+            if math.log(weights[i]) - parts[i, 0] > top:
+                lead, top = i, math.log(weights[i]) - parts[i, 0]
+    total = squares = 0.0
+    for i in range(len(parts)):
+        if not math.isnan(parts[i, 0]):
+            pull = math.exp(math.log(weights[i]) - parts[i, 0] - top)
+            total, squares = total + pull, squares + (pull * parts[i, 2]) ** 2
+    log_p = combine_by_cauchy(kept[0, :count], kept[2, :count], kept[3, :count])
+    log_screen = combine_by_cauchy(kept[1, :count], kept[2, :count], kept[4, :count])
+    return log_p, log_screen, math.sqrt(squares) / total, lead
 
 
 @dataclass(frozen=True)
@@ -81,15 +100,14 @@ class Measurement:
             return _failure(position, 0, f"{kind}{error}")
 
     def _combine(self, parts: Combination, position: int, name: Hashable) -> Row:
-        rows, tested = [], np.flatnonzero(~np.isnan(parts.log_p))
-        for j, log10_p in zip(tested.tolist(), (parts.log_p[tested] / _LN10).tolist(), strict=True):
-            row = Row(position, 1, (), math.nan, log10_p, 0.0, "exact", "asymptotic", log10_p)
-            if j in parts.events:
-                row = self._measure(parts.events[j], position, (name, j))
-            if math.isnan(row.log10_pvalue):
-                return row._replace(n_features=parts.n_features)
-            rows.append(row)
-        row = combined(rows, parts.weights[tested])
+        table, rows = np.empty((parts.log_p.size, 4)), {}
+        table[:, :2], table[:, 2:] = parts.log_p[:, None], (0.0, LARGEST)
+        for j, event in parts.events.items():
+            rows[j] = self._measure(event, position, (name, j))
+            if math.isnan(rows[j].log10_pvalue):
+                return rows[j]._replace(n_features=parts.n_features)
+            table[j] = _as_part(rows[j])
+        row = _cauchy_row(table, parts.weights, rows, position)
         return row._replace(n_features=parts.n_features, details=parts.details)
 
     def _measure(self, event: Event, position: int, name: Hashable) -> Row:

@@ -11,9 +11,9 @@ from genetests._calibration import Concern, Event, Policy
 from genetests._statistics import ScoredSet, Scorer
 from genetests._study import CELLS_PER_BLOCK, Membership, Reading, SetReader
 from genetests._utils import Floats, Ints, Untestable
+from ._loop import block_size
 
 _SETS_PER_BLOCK = 128
-_FEWEST_BLOCKS = 8  # so that a small scan still spreads over the cores
 
 
 class Analysis(NamedTuple):
@@ -85,7 +85,7 @@ def set_blocks(reader: SetReader, sets: Membership, analyses: Sequence[Analysis]
     # Sets that overlap much, in data that is small, share one reading and one projection.
     is_shared = len(used) <= most_features and len(sets.columns) > 2 * len(used)
     shared = _InMemory.read(reader, used, analyses) if is_shared else None
-    most_sets = min(_SETS_PER_BLOCK, -(-n_sets // _FEWEST_BLOCKS))
+    most_sets = block_size(n_sets, _SETS_PER_BLOCK)
     blocks, start = [], 0
     while start < n_sets:
         stop = min(start + most_sets, n_sets)

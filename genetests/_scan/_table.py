@@ -20,7 +20,7 @@ def ranked_table(
 ) -> pd.DataFrame:
     """All three are in the order of the scan."""
     table = pd.concat([pd.DataFrame(rows).drop(columns="position"), annotations], axis=1)
-    table["status"] = [status_of(row.doubts) if row.doubts else "ok" for row in rows]
+    table["status"] = [status_of(row.doubts) for row in rows]
     table.index = pd.Index(names, name="name", tupleize_cols=False)
     table = adjusted_and_ranked(table, correction)
     rho = ["rho"] if table["rho"].notna().any() else []

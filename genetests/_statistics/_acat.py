@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from genetests._utils import Floats, InputError, Untestable
+from genetests._utils import Floats, InputError, Untestable, jit_brief
 from ._score import EXPLAINED_BY_COVARIATES, Score
 
 _LN10 = math.log(10.0)
@@ -49,18 +49,23 @@ def cauchy_combination(log10_pvalues: ArrayLike, weights: ArrayLike | None = Non
     used = ~np.isnan(log_p) & (shares > 0)
     if not used.any():
         return math.nan
-    return combine_by_cauchy(log_p[used], shares[used]) / _LN10
+    return combine_by_cauchy(log_p[used], shares[used], np.full(used.sum(), LARGEST)) / _LN10
 
 
-def combine_by_cauchy(log_p: Floats, weights: Floats, largest: Floats | float = LARGEST) -> float:
-    """On natural logarithms: T = Σ w·cot(πp), and p = arccot(T)/π."""
-    if log_p.min() == -math.inf:
+@jit_brief
+def combine_by_cauchy(log_p: Floats, weights: Floats, largest: Floats) -> float:
+    """On natural logarithms: T = Σ w·cot(πp), and p = arccot(T)/π. Each p is capped."""
+    top, total, weight = 0.0, 0.0, 0.0  # T = total·exp(top)
+    for i in range(log_p.size):
+        top, weight = max(top, -log_p[i]), weight + weights[i]
+    if top == math.inf:
         return -math.inf
-    cotangents = 1.0 / np.tan(np.pi * np.minimum(np.exp(np.maximum(log_p, _LOG_TINY)), largest))
-    log_sizes = np.where(log_p < _LOG_TINY, -log_p - math.log(math.pi), np.log(np.abs(cotangents)))
-    log_sizes += np.log(weights / weights.sum())
-    top = float(log_sizes.max())
-    total = float(np.sign(cotangents) @ np.exp(log_sizes - top))  # T/exp(top)
+    for i in range(log_p.size):
+        if log_p[i] < _LOG_TINY:
+            total += weights[i] / weight * math.exp(-log_p[i] - top) / math.pi
+        else:
+            tangent = math.tan(math.pi * min(math.exp(log_p[i]), largest[i]))
+            total += weights[i] / weight * math.exp(-top) / tangent
     if total > 0.0 and top + math.log(total) > -_LOG_TINY:
         return -top - math.log(total * math.pi)
     return math.log(math.atan2(1.0, total * math.exp(top)) / math.pi)
@@ -68,7 +73,8 @@ def combine_by_cauchy(log_p: Floats, weights: Floats, largest: Floats | float = 
 
 def single_log_pvalues(score: Score) -> Floats:
     """Each feature's own, by normal theory; NaN for one that the covariates explain."""
-    sd = np.sqrt(score.dispersion * score.variances())
-    if not sd.any():
+    variances = score.variances()
+    if not variances.any():
         raise Untestable(EXPLAINED_BY_COVARIATES)
-    return math.log(2.0) + special.log_ndtr(-np.abs(score.values) / np.where(sd > 0, sd, np.nan))
+    sd = np.sqrt(score.dispersion * np.where(variances > 0, variances, np.nan))
+    return math.log(2.0) + special.log_ndtr(-np.abs(score.values) / sd)

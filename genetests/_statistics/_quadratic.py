@@ -25,6 +25,9 @@ class Quadratic(SetStatistic):
     def tail(self, score: Score) -> Tail:
         """Σ λᵢχ²₁ ≥ ‖u‖²/φ, for the score u of the terms."""
         score = self.score_of_terms(score)
+        if score.values.size == 1 and not score.is_factor and score.matrix[0, 0] > 0.0:
+            q = score.values.item() ** 2 / score.dispersion
+            return Tail.of_one_chi_square(q, score.matrix.item())
         weights = score.eigenvalues()
         q = float(score.values @ score.values) / score.dispersion
         return Tail.of_chi_squares(q, weights, np.ones(weights.size), q)

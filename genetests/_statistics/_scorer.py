@@ -6,6 +6,7 @@ from genetests._study import Columns, Features, weighted_rows
 from genetests._utils import BySample, Floats, jit_vectorized
 from genetests.nulls import DiagonalWhitener, NullModel
 from ._carrier_route import CarrierRoute
+from ._independent_route import IndependentRoute
 from ._kernels import Kernel
 from ._score import EXPLAINED, Score
 from ._statistic import SetStatistic
@@ -45,8 +46,8 @@ class Scorer:
         return whitened
 
     @cached_property
-    def _carriers(self) -> CarrierRoute:
-        return CarrierRoute(self.model)
+    def _carriers(self) -> CarrierRoute | IndependentRoute:
+        return (IndependentRoute if self._is_diagonal else CarrierRoute)(self.model)
 
 
 class ScoredSet:

@@ -37,6 +37,14 @@ class Tail(NamedTuple):
         log_p = log_quadratic_tail(weights, df, np.zeros(weights.size), q)
         return cls(statistic, log_p, partial(QuadraticConstraint._trusted, weights, df, q))
 
+    @classmethod
+    def of_one_chi_square(cls, q: float, weight: float) -> "Tail":
+        """weight·χ²₁ ≥ q, which is twice the normal tail."""
+        log_p = min(math.log(2.0) + float(special.log_ndtr(-math.sqrt(q / weight))), 0.0)
+        return cls(
+            q, log_p, lambda: QuadraticConstraint._trusted(np.full(1, weight), np.ones(1), q)
+        )
+
 
 class Statistic(ABC, Generic[Scores]):
     is_sum_of_squares: ClassVar[bool] = False  # it then has the methods of `Quadratic`

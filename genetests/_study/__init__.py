@@ -1,14 +1,14 @@
 """The data of a test: samples matched by ID, the design, sets and their features in memory."""
 
 from ._carriers import effective_carriers, rests_on_few_samples
-from ._cohort import Cohort
+from ._cohort import Cohort, Subset
 from ._comparison import Comparison, GeneValues, reference_code
 from ._design import Design, build_design, formula_variables
 from ._features import CELLS_PER_BLOCK, Columns, Features, weighted_rows
 from ._genes import Gene, gather_genes
 from ._kinship import kinship_matrix
 from ._loaders import Loader, PlainLoader, VariantLoader, frequencies_by_column, weights_by_column
-from ._masking import CARRIED, SINGLETON, Cutoff, GeneReader, GeneVariants
+from ._masking import SINGLETON, Cutoff, GeneReader, GeneVariants
 from ._membership import Membership, match_sets
 from ._moments import Moments, moments_by_group
 from ._predictions import match_predictions

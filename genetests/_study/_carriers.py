@@ -1,6 +1,8 @@
 """How few samples carry a set: what the choice of a null needs to know of it."""
 
-from genetests._utils import BySample, Floats, Ints, inner, jit
+import numpy as np
+
+from genetests._utils import BySample, Floats, Ints, inner, jit, jit_brief
 from ._features import Columns
 
 _TIED_SHARE = 0.75
@@ -19,10 +21,24 @@ def rests_on_few_samples(columns: Columns) -> bool:
 
 def effective_carriers(z: BySample) -> float:
     """Σⱼ(Σᵢzᵢⱼ²)² / Σᵢⱼzᵢⱼ⁴ of the centered columns: about N, if each has N carriers."""
-    n, squares = z.shape[0], z * z
-    m, s2, s3, s4 = (a.sum(axis=0) for a in (z / n, squares, squares * z, squares * squares))
-    second, fourth = s2 - n * m**2, s4 - 4.0 * m * s3 + 6.0 * m**2 * s2 - 3.0 * n * m**4
-    return float(second @ second / fourth.sum()) if fourth.sum() > 0.0 else float(n)
+    if isinstance(z, np.ndarray):
+        return _effective_carriers(z.T.ravel(), np.arange(z.shape[1] + 1) * len(z), len(z))
+    return _effective_carriers(z.data, z.indptr.astype(np.int64), z.shape[0])
+
+
+@jit_brief
+def _effective_carriers(data: Floats, indptr: Ints, n: int) -> float:
+    squared_seconds = fourths = 0.0
+    for j in range(indptr.size - 1):
+        values, mean = data[indptr[j] : indptr[j + 1]], 0.0
+        for value in values:
+            mean += value
+        mean /= n
+        second, fourths = (n - values.size) * mean**2, fourths + (n - values.size) * mean**4
+        for value in values:
+            second, fourths = second + (value - mean) ** 2, fourths + (value - mean) ** 4
+        squared_seconds += second**2
+    return squared_seconds / fourths if fourths > 0.0 else float(n)
 
 
 @jit

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,13 @@ from genetests.io.tables import PEDIGREE_COLUMNS
 from ._loaders import read_minor_alleles
 from ._membership import match_sets
 from ._samples import Study, finite, match_samples
+
+
+class Subset(NamedTuple):
+    """Some of a cohort's samples."""
+
+    places: Array  # of each sample among them, or −1
+    size: int
 
 
 class Cohort:
@@ -28,10 +35,10 @@ class Cohort:
         self.conditioned = _columns_of(condition, matrix)
         self.study = _adjusted_for(self.conditioned, study, matrix)
         self._families = _families(matrix, y)
-        self._places: dict[bytes, Array] = {}
+        self._subsets: dict[bytes, Subset] = {}
 
-    def having(self, name: Hashable) -> tuple[Study, Array]:
-        """The study of one phenotype, and the place in it of each sample, or −1."""
+    def having(self, name: Hashable) -> tuple[Study, Subset]:
+        """The study of one phenotype, and its samples."""
         study = self.study
         has = study.outcome[name].notna().to_numpy()
         if not has.any():
@@ -45,7 +52,8 @@ class Cohort:
             covariates=study.covariates[has],
             offset=study.offset[has],
         )
-        return own, self._places.setdefault(np.packbits(has).tobytes(), places)
+        subset = Subset(places, len(own.rows))
+        return own, self._subsets.setdefault(np.packbits(has).tobytes(), subset)
 
     def families(self, study: Study) -> pd.Index | None:
         """The FID of each of its samples, if the genotypes or the phenotypes give them."""

@@ -19,12 +19,17 @@ _COLLINEAR = 1e-7  # the share of a covariate's SD that the earlier ones leave
 class Design:
     """The span of the covariates, as orthogonal rows of mean square 1. Row 0 is the intercept.
 
-    The standardized covariates called `names` are `mixing @ values`.
+    The standardized covariates called `names` are `mixing @ values`. In memory a sample's values
+    stand side by side, since a rare variant needs those of its carriers alone.
     """
 
     values: Floats
     names: Sequence[str]
     mixing: Floats
+
+    def residuals(self, y: Floats) -> Floats:
+        """By least squares."""
+        return y - (self.values @ y / len(y)) @ self.values
 
 
 def formula_variables(formula: str) -> list[str]:
@@ -64,22 +69,21 @@ def build_design(covariates: pd.DataFrame, formula: str | None, strata: Ints | N
             raise InputError(f"Covariate {name!r} holds dates or durations: make it numbers.")
     terms = _terms(covariates) if formula is None else _formula_terms(covariates, formula)
     n_samples = len(covariates)
-    groups = np.zeros(n_samples, dtype=np.int64) if strata is None else strata
     rows, names, dropped = [np.ones(n_samples)], ["intercept"], []
-    basis = np.zeros((min(len(terms), n_samples), n_samples))
+    basis = np.ones((1 + min(len(terms), n_samples), n_samples))
     for name, values in terms:
         values = values - values[0]
-        spread = np.std(values)
-        values = values - values.mean()
-        left, earlier = values, basis[: len(rows) - 1]
+        values -= values.mean()
+        spread = np.sqrt(values @ values / n_samples)
+        left, earlier = values, basis[1 : len(rows)]
         for _ in range(2):  # Gram–Schmidt is exact to rounding on its second pass
-            left = left - (np.bincount(groups, left) / np.bincount(groups))[groups]
-            left = left - (earlier @ left) @ earlier
-        if np.std(left) <= _COLLINEAR * spread:
+            left = left - _means(left, strata)
+            left -= (earlier @ left / n_samples) @ earlier
+        if (size := np.sqrt(left @ left / n_samples)) <= _COLLINEAR * spread:
             dropped.append(name)
             continue
-        basis[len(rows) - 1] = left / np.linalg.norm(left)
-        rows.append(values / np.std(values))
+        basis[len(rows)] = left / size
+        rows.append(values / spread)
         names.append(name)
     if n_samples - len(rows) < 2:
         raise InputError(
@@ -88,8 +92,14 @@ def build_design(covariates: pd.DataFrame, formula: str | None, strata: Ints | N
         )
     if dropped:
         warn(f"Dropped covariate {examples(dropped, 8)}: constant, or collinear with the others.")
-    orthogonal = np.vstack([rows[0], np.sqrt(n_samples) * basis[: len(rows) - 1]])
-    return Design(orthogonal, names, np.array(rows) @ orthogonal.T / n_samples)
+    mixing = np.array([basis[: len(rows)] @ row for row in rows]) / n_samples
+    return Design(np.asfortranarray(basis[: len(rows)]), names, mixing)
+
+
+def _means(values: Floats, strata: Ints | None) -> Floats | float:
+    if strata is None:
+        return float(values.mean())
+    return (np.bincount(strata, values) / np.bincount(strata))[strata]
 
 
 def _terms(covariates: pd.DataFrame) -> list[tuple[str, Floats]]:

@@ -7,7 +7,16 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from genetests._utils import Array, BySample, Floats, InputError, Ints, jit, jit_vectorized
+from genetests._utils import (
+    Array,
+    BySample,
+    Floats,
+    InputError,
+    Ints,
+    jit,
+    jit_brief,
+    jit_vectorized,
+)
 from genetests.io.matrices import Matrix
 
 CELLS_PER_BLOCK = 2**23  # samples × features read at once: 64 MB when dense
@@ -54,6 +63,7 @@ class Columns:
     features: Features
     positions: Ints
     weights: Floats
+    densest: float = 0.1  # the share of stored cells up to which they count as sparse
 
     @classmethod
     def from_rows(cls, rows: Floats) -> Self:
@@ -66,7 +76,7 @@ class Columns:
         if self.features.indices is None or len(self.positions) > n_samples:
             return False
         cells = n_samples * len(self.positions)
-        return self.n_stored <= 0.1 * cells or cells > _MOST_DENSE_CELLS
+        return self.n_stored <= self.densest * cells or cells > _MOST_DENSE_CELLS
 
     @property
     def n_stored(self) -> int:
@@ -86,13 +96,9 @@ class Columns:
         features = self.features
         if features.indices is None:
             return self.dense().T
-        starts = features.indptr[self.positions]
-        counts = features.indptr[self.positions + 1] - starts
-        indptr = np.append(0, np.cumsum(counts))
-        entries = np.arange(indptr[-1]) + np.repeat(starts - indptr[:-1], counts)
-        data = features.data[entries] * np.repeat(self.weights, counts)
-        shape = features.n_samples, counts.size
-        return sparse.csc_array((data, features.indices[entries], indptr), shape)
+        arrays = features.data, features.indices, features.indptr
+        shape = features.n_samples, self.positions.size
+        return sparse.csc_array(_gather(*arrays, self.positions, self.weights), shape)
 
 
 def read_finite(matrix: Matrix, rows: Ints, columns: Ints) -> BySample:
@@ -124,12 +130,26 @@ def refuse_values(
     )
 
 
-@jit
+@jit_brief
 def _n_stored(indptr: Ints, positions: Ints) -> int:
     total = 0
     for position in positions:
         total += indptr[position + 1] - indptr[position]
     return total
+
+
+@jit_brief
+def _gather(
+    data: Floats, indices: Array, indptr: Ints, positions: Ints, weights: Floats
+) -> tuple[Floats, Array, Array]:
+    count, at = _n_stored(indptr, positions), 0
+    values, samples = np.empty(count), np.empty(count, np.int32)
+    ends = np.zeros(positions.size + 1, np.int32)
+    for j in range(positions.size):
+        for entry in range(indptr[positions[j]], indptr[positions[j] + 1]):
+            values[at], samples[at], at = weights[j] * data[entry], indices[entry], at + 1
+        ends[j + 1] = at
+    return values, samples, ends
 
 
 @jit

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,18 +15,13 @@ from ._membership import MatchedSets
 _ONLY_MASK = "all"
 
 
-class Mask(NamedTuple):
-    name: Hashable
-    positions: Ints  # among the gene's variants
-    weights: Floats
-
-
 @dataclass(frozen=True, eq=False)
 class Gene:
     name: Hashable
     columns: Ints  # of X, for the variants of all its masks
     variants: list[str]
-    masks: list[Mask]
+    masks: list[Hashable]
+    weights: Floats  # masks × variants; 0 for a variant that is not in the mask
     chromosome: str  # as `chromosome_keys` spells it, or "" if unknown
 
 
@@ -51,16 +46,16 @@ def gather_genes(
     keys = chromosome_keys(matrix.variants) if isinstance(matrix, Genotypes) else {}
     chromosomes = matched.annotations["chromosome"].tolist() if is_placed else None
     labels, genes, widest = matrix.features.to_numpy(), [], []
+    sizes = np.diff(membership.indptr).tolist()
     for gene, places in sets_of.items():
         spans = [slice(*membership.indptr[place : place + 2]) for place in places.values()]
         columns = np.unique(np.concatenate([membership.columns[span] for span in spans]))
-        masks = [
-            Mask(name, np.searchsorted(columns, membership.columns[span]), factors[span])
-            for name, span in zip(places, spans, strict=True)
-        ]
-        widest.append([*places.values()][np.argmax([mask.positions.size for mask in masks])])
+        own = np.zeros((len(spans), columns.size))
+        for mask_weights, span in zip(own, spans, strict=True):
+            mask_weights[columns.searchsorted(membership.columns[span])] = factors[span]
+        widest.append(max(places.values(), key=sizes.__getitem__))
         chromosome = keys.get(chromosomes[widest[-1]], "") if chromosomes else ""
-        genes.append(Gene(gene, columns, [*map(str, labels[columns])], masks, chromosome))
+        genes.append(Gene(gene, columns, [*map(str, labels[columns])], [*places], own, chromosome))
     order = np.argsort(pd.factorize(np.array([g.chromosome for g in genes]))[0], kind="stable")
     annotations = matched.annotations.iloc[np.array(widest)[order]].reset_index(drop=True)
     return [genes[i] for i in order], annotations

@@ -20,6 +20,11 @@ def jit(function: Function) -> Function:
     return cast(Function, numba.njit(**_OPTIONS, fastmath=False)(function))
 
 
+def jit_brief(function: Function) -> Function:
+    """Like `jit`, for microseconds of work: handing the GIL over and back would take longer."""
+    return cast(Function, numba.njit(**_OPTIONS | {"nogil": False}, fastmath=False)(function))
+
+
 def jit_inline(function: Function) -> Function:
     """For the body of a hot loop that takes arrays, whose references a call would count."""
     return cast(Function, numba.njit(**_OPTIONS, inline="always")(function))

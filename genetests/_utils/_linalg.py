@@ -1,16 +1,64 @@
-"""LAPACK's symmetric eigensolver without the GIL, which NumPy holds for all but large matrices."""
+"""Linear algebra that holds neither the GIL nor a second copy of a biobank's covariates."""
+
+from collections.abc import Iterator
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ._jit import jit
-from ._typing import Floats
+from ._typing import Array, Floats
+
+_SAMPLES_AT_ONCE = 8192
 
 
 @jit
 def eigvalsh(matrix: Floats) -> Floats:
+    """NumPy's holds the GIL for all but large matrices."""
     return np.linalg.eigvalsh(matrix)  # type: ignore[return-value]
 
 
 @jit
 def eigh(matrix: Floats) -> tuple[Floats, Floats]:
     return np.linalg.eigh(matrix)
+
+
+def sample_slices(n_samples: int) -> Iterator[slice]:
+    return (slice(i, i + _SAMPLES_AT_ONCE) for i in range(0, n_samples, _SAMPLES_AT_ONCE))
+
+
+def weighted_gram(table: Floats, weights: Floats) -> Floats:
+    """X'VX, of samples × variables."""
+    parts = ((table[i].T * weights[i]) @ table[i] for i in sample_slices(len(table)))
+    return sum(parts, np.zeros(2 * table.shape[1:]))
+
+
+class Basis(NamedTuple):
+    """B = table·mixing, which spans the columns of the table and has B'VB = I."""
+
+    table: Floats  # samples × variables
+    mixing: Floats
+
+    @classmethod
+    def of(cls, table: Floats, weights: Floats) -> Self:
+        """By the QR decomposition of √V·table, a slice of samples at a time."""
+        table, triangle = np.ascontiguousarray(table, np.float64), table[:0]
+        for i in sample_slices(len(table)):
+            whitened = np.vstack([triangle, table[i] * np.sqrt(weights[i])[:, None]])
+            triangle = np.linalg.qr(whitened, mode="r")
+        return cls(table, np.linalg.inv(triangle))
+
+    def rows(self, samples: Array | slice) -> Floats:
+        return self.table[samples] @ self.mixing
+
+    def coordinates(self, values: Floats) -> Floats:
+        """B'·values."""
+        return self.mixing.T @ (self.table.T @ values)
+
+    def expand(self, coordinates: Floats) -> Floats:
+        """B·coordinates."""
+        return self.table @ (self.mixing @ coordinates)
+
+    def squared_lengths(self) -> Floats:
+        """Of each sample's row."""
+        parts = map(self.rows, sample_slices(len(self.table)))
+        return np.concatenate([np.einsum("ij,ij->i", rows, rows) for rows in parts])

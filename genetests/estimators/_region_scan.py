@@ -154,7 +154,9 @@ class RegionScan(VariantOptions, ExplainedTest):
         }
         checkpoint = self._open_checkpoint(checkpoint, matrix, cohort.study, **inputs)
 
-        reader = GeneReader(matrix, cohort.study.rows, loader, given, self.collapse)
+        rows, report = cohort.study.rows, cohort.study.report
+        del cohort, inputs  # a biobank's covariates are large, and the models have their own
+        reader = GeneReader(matrix, rows, loader, given, self.collapse, *self._cutoffs())
         plan = RegionPlan(reader, phenotypes, self._parts())
         blocks = region_blocks(plan, genes)
         tables = RegionTables(blocks)
@@ -162,7 +164,7 @@ class RegionScan(VariantOptions, ExplainedTest):
         self.results_, self.details_ = tables.summary(places, self.correction), tables.details()
         self.n_samples_ = {each.name: len(each.study.rows) for each in tested}
         self.family_ = {each.name: each.family.name for each in tested}
-        self.report_ = " ".join([cohort.study.report, matched.report, *map(_describe, phenotypes)])
+        self.report_ = " ".join([report, matched.report, *map(_describe, phenotypes)])
         self._explainer = GeneExplainer(plan, genes)
         return self
 
@@ -202,14 +204,21 @@ class RegionScan(VariantOptions, ExplainedTest):
         check_flag("rank_normalize", self.rank_normalize)
 
     def _parts(self) -> list[Part]:
-        """From the narrowest cut-off to the widest."""
-        tests, cutoffs = _listed("tests", self.tests), _cutoffs("max_maf", self.max_maf)
+        tests, (cutoffs, joint) = _listed("tests", self.tests), self._cutoffs()
         for test in tests:
             check_choice("tests", test, STATISTICS)
+        parts = (
+            Part(cutoff, test, level) for level, cutoff in enumerate(cutoffs) for test in tests
+        )
+        return [part for part in parts if part.test == "burden" or part.cutoff in joint]
+
+    def _cutoffs(self) -> tuple[list[Cutoff], list[Cutoff]]:
+        """All, from the narrowest to the widest; and those of the tests besides the burden."""
+        cutoffs = _cutoffs("max_maf", self.max_maf)
         joint = cutoffs[-1:] if self.vc_max_maf is None else _cutoffs("vc_max_maf", self.vc_max_maf)
         if foreign := [cutoff for cutoff in joint if cutoff not in cutoffs]:
             raise InputError(f"vc_max_maf has {examples(foreign)}, which max_maf does not.")
-        return [Part(c, t) for c in cutoffs for t in tests if t == "burden" or c in joint]
+        return cutoffs, joint
 
     def _phenotypes(
         self, cohort: Cohort, genes: list[Gene], loco: Any
@@ -236,7 +245,7 @@ class RegionScan(VariantOptions, ExplainedTest):
         return phenotypes
 
     def _phenotype(self, cohort: Cohort, name: Hashable) -> Phenotype:
-        study, places = cohort.having(name)
+        study, samples = cohort.having(name)
         family = choose_family(self.family, study.outcome)
         if family.name not in _FAMILIES:
             found = examples(study.y.unique())
@@ -250,7 +259,7 @@ class RegionScan(VariantOptions, ExplainedTest):
         }
         model = family.fit(study, self.rank_normalize and family.residuals.are_normal)
         study = replace(study, covariates=study.covariates.iloc[:, :0].copy())  # in the model now
-        return Phenotype(name, places, study, family, model, policies, {})
+        return Phenotype(name, samples, study, family, model, policies, {})
 
 
 def _listed(option: str, value: Any) -> list[Any]:

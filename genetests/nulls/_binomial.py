@@ -32,7 +32,9 @@ class BinomialFamily(Family):
         return FirthLogOdds(model)
 
     def _fit(self, study: Study, design: Design) -> NullModel:
-        return fit_glm(_cases(study.y), design, study.offset, _mean_and_sd, "Binomial")
+        y = _cases(study.y)
+        intercept = special.logit(y.mean()) - study.offset.mean()
+        return fit_glm(y, design, study.offset, _mean_and_sd, intercept, self.name)
 
     def _fit_related(self, study: Study, design: Design, kinship: Kinship) -> NullModel:
         """Penalized quasi-likelihood (Breslow and Clayton): REML, again and again."""

@@ -11,7 +11,7 @@ from ._block_diagonal import split_into_pedigrees
 from ._family import Family, Residuals
 from ._mixed import fit_reml, with_relatives
 from ._normal_scores import normal_scores_of_residuals
-from ._null_model import DiagonalWhitener, NullModel, project_out
+from ._null_model import DiagonalWhitener, NullModel
 
 
 class GaussianFamily(Family):
@@ -38,21 +38,18 @@ class GaussianFamily(Family):
         return replace(adjusted, fitted=model.fitted + adjusted.fitted, dispersion=dispersion)
 
     def _fit(self, study: Study, design: Design) -> NullModel:
-        from statsmodels.regression.linear_model import OLS
-
         y = self._numbers(study.y)
         centered = y - study.offset - np.mean(y - study.offset)
-        fitted = OLS(centered, design.values.T, hasconst=True).fit(method="qr")
-        basis, residuals = project_out(design.values, fitted.resid)
+        residuals = design.residuals(design.residuals(centered))  # exact on the second pass
         if residuals @ residuals <= 1e-20 * (centered @ centered):
             raise InputError(
                 f"The covariates ({examples(design.names[1:], 8)}) and offset determine the "
                 "outcome exactly, so nothing is left to test. Is the outcome among them?"
             )
-        dispersion = float(residuals @ residuals) / (len(y) - len(basis))
+        dispersion = float(residuals @ residuals) / (len(y) - len(design.values))
         ones, mean = np.ones(len(y)), y - residuals
         whiten = DiagonalWhitener(ones)
-        return NullModel(design, whiten, residuals, residuals, basis, ones, mean, dispersion, mean)
+        return NullModel(design, whiten, residuals, residuals, None, ones, mean, dispersion, mean)
 
     def _fit_related(self, study: Study, design: Design, kinship: Kinship) -> NullModel:
         pedigrees, unrelated = split_into_pedigrees(kinship), self._fit(study, design)

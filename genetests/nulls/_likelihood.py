@@ -25,7 +25,7 @@ def maximize_likelihood(
 ) -> Floats:
     """The coefficients of the design's rows, class by class, unless the maximum is at infinity.
 
-    `fit` is statsmodels' estimate. Its full Newton steps can overshoot and diverge on ordinary
+    `fit` gives a start, such as statsmodels' estimate. Full Newton steps can diverge on ordinary
     data, so damped steps go on from it, and start again from `zeros` if that fails.
     """
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
@@ -78,22 +78,20 @@ def _damped_newton(coefficients: Floats, linearize: Linearization) -> tuple[Floa
 
 
 def fit_glm(
-    y: Floats, design: Design, offset: Floats, mean_and_sd: Link, in_statsmodels: str
+    y: Floats, design: Design, offset: Floats, mean_and_sd: Link, intercept: float, title: str
 ) -> NullModel:
-    """A generalized linear model under its canonical link."""
-    from statsmodels.genmod import families
-    from statsmodels.genmod.generalized_linear_model import GLM
+    """A generalized linear model under its canonical link, from a guess at its intercept.
+
+    In a biobank, statsmodels' own fit takes ten times as long.
+    """
 
     def linearize(coefficients: Floats) -> tuple[Floats, Floats]:
         mean, sd = mean_and_sd(coefficients @ design.values + offset)
         return design.values * sd, (y - mean) / sd
 
-    def fit() -> Floats:
-        family = getattr(families, in_statsmodels)()
-        return GLM(y, design.values.T, family, offset=offset, hasconst=True).fit(maxiter=25).params
-
     zeros = np.zeros(len(design.names))
-    coefficients = maximize_likelihood(fit, linearize, zeros, design, in_statsmodels.lower())
+    start = np.append(intercept, zeros[1:])
+    coefficients = maximize_likelihood(start.copy, linearize, zeros, design, title)
     mean, sd = mean_and_sd(coefficients @ design.values + offset)
     return NullModel.of_glm(design, mean, y - mean, sd)
 

@@ -21,7 +21,7 @@ def _residuals_and_rounding(y: Floats, offset: Floats, design: Design) -> tuple[
     centered = y - offset - np.mean(y - offset)
     residuals = centered
     for _ in range(2):  # the second pass takes out the rounding of the first one's long sums
-        residuals = residuals - (design.values @ residuals / len(y)) @ design.values
+        residuals = design.residuals(residuals)
     of_input = np.abs(y) + np.abs(offset) + np.abs(centered)
     # An error in the intercept moves all residuals alike, so only slopes can part a tie.
     has_slopes = len(design.values) > 1

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from genetests._study import Design
-from genetests._utils import Floats, Ints
+from genetests._utils import Basis, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class NullModel:
     whiten: Whitener  # T
     residuals: Floats  # r: a feature z has the score z'r. Samples × classes if there are classes
     standardized: Floats  # e, with the covariates projected out
-    basis: Floats  # orthonormal rows that span T(covariates)
+    whitened_basis: Floats | None  # `basis`; a GLM leaves it until a dense set asks
     variances: Floats  # the diagonal of TT', shaped like r
     fitted: Floats  # rises with the outcome that the covariates alone predict
     dispersion: float = 1.0  # φ
@@ -81,14 +81,28 @@ class NullModel:
     @classmethod
     def of_glm(cls, design: Design, mean: Floats, residuals: Floats, root_weights: Floats) -> Self:
         """For independent samples, whose residuals r have the SDs `root_weights`."""
-        basis, standardized = project_out(design.values * root_weights, residuals / root_weights)
-        whiten = DiagonalWhitener(root_weights)
-        return cls(design, whiten, residuals, standardized, basis, root_weights**2, mean, mean=mean)
+        variances, whiten = root_weights**2, DiagonalWhitener(root_weights)
+        covariates = Basis.of(design.values.T, variances)
+        explained = covariates.expand(covariates.coordinates(residuals))
+        standardized = residuals / root_weights - whiten(explained)
+        return cls(design, whiten, residuals, standardized, None, variances, mean, mean=mean)
+
+    @cached_property
+    def covariates(self) -> Basis:
+        return Basis.of(self.design.values.T, self.weights)
+
+    @cached_property
+    def basis(self) -> Floats:
+        """Orthonormal rows that span T(covariates)."""
+        if self.whitened_basis is not None:
+            return self.whitened_basis
+        return np.ascontiguousarray(self.whiten(self.covariates.rows(slice(None)).T))
 
     @cached_property
     def df(self) -> int:
         """The dimension of the space in which e lies."""
-        return self.basis.shape[1] - self.basis.shape[0]
+        spanning = self.design.values if self.whitened_basis is None else self.whitened_basis
+        return spanning.shape[1] - spanning.shape[0]
 
     @cached_property
     def n_classes(self) -> int:
@@ -115,14 +129,8 @@ class NullModel:
     def without_covariates(self, z: Floats) -> Floats:
         """Z̃, from samples × features."""
         z = z - z[0]  # exact, so that a large offset costs no digits
-        z -= self.design.values.T @ (self._regression @ z)
+        z -= self.covariates.expand(self.covariates.coordinates(z * self.weights[:, None]))
         return z
-
-    @cached_property
-    def _regression(self) -> Floats:
-        """(X'VX)⁻¹X'V."""
-        root = np.sqrt(self.weights)
-        return np.linalg.pinv((self.design.values * root).T) * root
 
 
 def project_out(whitened_design: Floats, standardized: Floats) -> tuple[Floats, Floats]:

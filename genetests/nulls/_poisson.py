@@ -1,6 +1,7 @@
 """Log-linear regression of counts."""
 
 import numpy as np
+from scipy import special
 
 from genetests._study import Design, Study, nonnegative_numbers_of
 from genetests._utils import Floats
@@ -15,7 +16,8 @@ class PoissonFamily(Family):
 
     def _fit(self, study: Study, design: Design) -> NullModel:
         counts = nonnegative_numbers_of(study.y, self.name)
-        return fit_glm(counts, design, study.offset, _mean_and_sd, "Poisson")
+        intercept = np.log(counts.sum()) - special.logsumexp(study.offset)
+        return fit_glm(counts, design, study.offset, _mean_and_sd, intercept, self.name)
 
 
 def _mean_and_sd(predictor: Floats) -> tuple[Floats, Floats]:

@@ -9,7 +9,6 @@ import pytest
 from scipy import sparse, special
 
 from genetests._statistics import Scorer, _carrier_route
-from genetests._statistics._carrier_route import CarrierRoute
 from genetests._study import Columns, Features, Study
 from genetests.nulls import choose_family
 
@@ -71,7 +70,7 @@ def columns_of(Z, rng):
 
 
 def assert_same_as_dense(model, columns, equivalent=None):
-    found = CarrierRoute(model).score(columns)
+    found = Scorer(model)._carriers.score(columns)
     truth = Scorer(model).score(equivalent or columns, None, needs_factor=True)
     np.testing.assert_array_equal(found.variances() == 0.0, truth.variances() == 0.0)
     sd = np.sqrt(truth.variances())

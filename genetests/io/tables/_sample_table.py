@@ -15,14 +15,13 @@ from genetests.io.text import (
     SAMPLE_ID_NAMES,
     Grid,
     PathLike,
-    TextRow,
     is_number,
     is_value,
     name_key,
 )
 from ._plink_samples import PEDIGREE_COLUMNS, is_case_control, read_sample_file, sample_index
 
-_CellsByColumn = dict[str, Sequence[str]]
+_CellsByColumn = dict[str, Any]  # text; or floats, where a column is plainly that
 
 _MOSTLY_NUMBERS = 0.75
 _ZERO_PADDED_CODE = re.compile(r"0\d\d+")
@@ -75,34 +74,39 @@ def read_table(
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
     if text.suffix(file) in (".fam", ".psam", ".sample"):
-        sep, (header, rows) = " ", read_sample_file(file, encoding)
+        sep, (header, by_column) = " ", read_sample_file(file, encoding)
     else:
         sep, found = text.read_rows(file, sep, encoding, sheet)
-        header, rows = _header_and_rows(text.find_grid(found, sep, file), sep, file)
+        grid = text.find_grid(found, sep, file)
+        header, by_column = _header_and_columns(grid, sep, file, id_column, decimal)
 
-    columns = _named_columns(header, rows, file)
+    columns = _named_columns(header, by_column, file)
     if len(columns) < 2:
         raise InputError(f"{file} has one column, {next(iter(columns))!r}. Is sep={sep!r} right?")
     id_name = _id_column(columns, id_column, file)
-    if unnamed := [row[0] for row, id_ in zip(rows, columns[id_name], strict=True) if not id_]:
-        warn(f"{len(unnamed)} rows of {file} have no ID and are left out: line {unnamed[0]} first.")
-        rows = [row for row, id_ in zip(rows, columns[id_name], strict=True) if id_]
-        columns = _named_columns(header, rows, file)
+    if not all(ids := columns[id_name]):
+        unnamed = f"{ids.count('')} rows of {file} have no ID and are left out"
+        warn(f"{unnamed}: the first is row {ids.index('') + 1} below the header.")
+        kept = [row for row, id_ in enumerate(ids) if id_]
+        by_column = [_some(cells, kept) for cells in by_column]
+        columns = _named_columns(header, by_column, file)
     has_iid = name_key(id_name) == "iid"
     index = _index(columns, id_name, file)
     # PLINK reads only tables cut at blanks, so a CSV needs an FID to count as one of its own.
     is_plink = has_iid and (sep in " \t" or any(name_key(name) == "fid" for name in columns))
     coded = _plink_coded(plink_codes, is_plink, columns)
 
-    nearby = set() if decimal else text.proven_marks(chain(*(c[:1000] for c in columns.values())))
+    texts = [cells[:1000] for cells in columns.values() if not isinstance(cells, np.ndarray)]
+    nearby = text.proven_marks(chain(*texts)) | set("." * (len(texts) < len(columns)))
     table = {}
     for name, cells in columns.items():
         where = f"Column {name!r} of {file}"
         if has_iid and name.upper() in PEDIGREE_COLUMNS:
             table[name] = list(cells)
             continue
-        mark = decimal or text.decimal_mark(cells, nearby, sep, where)
-        values = _convert(cells, mark, index, where)
+        if not isinstance(values := cells, np.ndarray):
+            mark = decimal or text.decimal_mark(cells, nearby, sep, where)
+            values = _convert(cells, mark, index, where)
         if isinstance(values, np.ndarray) and name in coded:
             _apply_plink_codes(values, where, announce=plink_codes is None)
         elif isinstance(values, np.ndarray) and plink_codes is None:
@@ -111,32 +115,51 @@ def read_table(
     return pd.DataFrame(table, index=index)
 
 
-def _header_and_rows(grid: Grid, sep: str, path: Path) -> tuple[list[str], list[TextRow]]:
-    header, rows = grid.header, list(grid.rows)
+def _header_and_columns(
+    grid: Grid, sep: str, path: Path, id_column: str | None, decimal: str | None
+) -> tuple[list[str], list[Any]]:
+    header, n_skipped = _header(grid, sep, path), grid.header_line
+    rows = (cells for _, cells in grid.rows)
+    if header is not grid.header:
+        rows, n_skipped = chain([grid.header], rows), n_skipped - 1  # type: ignore[assignment]
+    labels = {*SAMPLE_ID_NAMES, *map(name_key, [*PEDIGREE_COLUMNS, header[0], id_column or ""])}
+    numbers = [
+        j
+        for j, (name, *cells) in enumerate(zip(header, *grid.preview, strict=True))
+        if name_key(name) not in labels and decimal != "," and text.proven_marks(cells) == {"."}
+    ]
+    plain = text.plain_columns(path, sep, len(header), n_skipped, numbers)
+    return header, plain or list(zip(*rows, strict=True))
+
+
+def _some(cells: Any, rows: list[int]) -> Any:
+    return cells[rows] if isinstance(cells, np.ndarray) else [cells[row] for row in rows]
+
+
+def _header(grid: Grid, sep: str, path: Path) -> list[str]:
+    header = grid.header
     columns = list(zip(header, *grid.preview, strict=True))[1:]
     numeric = [name for name, *c in columns if any(map(is_number, c)) and all(map(is_value, c))]
     names_ids = not header[0] or any(name_key(name) in SAMPLE_ID_NAMES for name in header)
     if names_ids or not numeric or not all(map(is_value, numeric)):
-        return header, rows
+        return header
     # PLINK's phenotype and covariate files may go without a header.
     seconds = [cells[1] for cells in grid.preview]
     if sep in " \t" and len(header) > 2 and len(set(seconds)) == len(seconds):
         warn(f"{path} has no header, and is read as PLINK's FID, IID, PHENO1, ...")
-        names = ["FID", "IID", *(f"PHENO{number}" for number in range(1, len(header) - 1))]
-        return names, [(grid.header_line, header), *rows]
+        return ["FID", "IID", *(f"PHENO{number}" for number in range(1, len(header) - 1))]
     raise InputError(
         f"{path} seems to have no header: line {grid.header_line} holds {examples(header, 4)}. "
         "Add a row that names the columns, with 'sample' above the IDs."
     )
 
 
-def _named_columns(header: list[str], rows: list[TextRow], path: Path) -> _CellsByColumn:
-    if not rows:
+def _named_columns(header: list[str], by_column: list[Any], path: Path) -> _CellsByColumn:
+    if not by_column or not len(by_column[0]):
         raise InputError(f"{path} has a header but no samples.")
     columns: _CellsByColumn = {}
-    by_column = zip(*(cells for _, cells in rows), strict=True)
     for position, (name, cells) in enumerate(zip(header, by_column, strict=True), 1):
-        if name in columns and cells != columns[name]:
+        if name in columns and not pd.Series(cells).equals(pd.Series(columns[name])):
             raise InputError(f"{path} has two different columns named {name!r}.")
         if name or any(cells):
             columns[name or f"column {position}"] = cells
@@ -194,7 +217,7 @@ def _convert(cells: Sequence[str], decimal: str | None, ids: pd.Index, where: st
     """Floats if every cell allows it, else a list of labels."""
     numbers, words = text.to_numbers(cells, decimal)
     n_numbers = np.count_nonzero(~np.isnan(numbers))
-    if not words and not any(map(_ZERO_PADDED_CODE.fullmatch, cells)):
+    if not words and not any(map(_ZERO_PADDED_CODE.fullmatch, set(cells))):
         return numbers
     labels, replaced = text.to_labels(cells)
     if {label.casefold() for label in labels if label is not None} <= {"true", "false"}:

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -45,7 +46,7 @@ def is_value(cell: str) -> bool:
 
 def proven_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that some cell leaves no doubt about: 1,5 does, and 1,500 does not."""
-    cells = list(cells)
+    cells = dict.fromkeys(cells)
     proven = set()
     for mark, other in (".,", ",."):
         telling = (cell for cell in cells if cell.count(mark) == 1 or cell.count(other) > 1)
@@ -56,6 +57,7 @@ def proven_marks(cells: Iterable[str]) -> set[str]:
 
 def decimal_mark(cells: Sequence[str], nearby: set[str], sep: str, where: str) -> str | None:
     """The mark of these cells, or None if nothing tells. `nearby`: those proven in the file."""
+    cells = list(dict.fromkeys(cells))
     if proven := proven_marks(cells):
         return "." if "." in proven else ","
     doubtful = next((cell for cell in cells if re.search("[.,]", cell) and is_number(cell)), None)
@@ -76,12 +78,12 @@ def decimal_mark(cells: Sequence[str], nearby: set[str], sep: str, where: str) -
 def to_numbers(cells: Sequence[str], decimal: str | None) -> tuple[Floats, list[int]]:
     """The values, NaN where missing, and the positions of the cells that are neither."""
     if decimal != "," and _ONLY_PLAIN_NUMBERS.fullmatch("".join(cells)):
-        try:
-            return np.array(cells, dtype=np.float64), []
-        except ValueError:
-            pass
+        with suppress(ValueError):
+            return np.fromiter(map(float, cells), np.float64, len(cells)), []
     parsed = {cell: _to_number(cell, decimal) for cell in set(cells)}
-    values = [parsed[cell] for cell in cells]
+    values = list(map(parsed.__getitem__, cells))
+    if None not in parsed.values():
+        return np.array(values, np.float64), []
     return np.array(values, np.float64), [i for i, value in enumerate(values) if value is None]
 
 

@@ -10,6 +10,7 @@ import re
 import unicodedata
 import zlib
 from collections.abc import Generator, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -63,17 +64,25 @@ def read_fields(
     for number, line in read_lines(path, encoding):
         if not line.startswith(("#", "```")):
             sep = "\t" if spaces_in_fields and line.count("\t") > 1 else None
-            yield number, [field.strip('" ') for field in line.strip().split(sep)]
+            fields = line.strip().split(sep)
+            yield number, [field.strip('" ') for field in fields] if sep or '"' in line else fields
 
 
 def read_lines(path: Path, encoding: str | None = None) -> Generator[TextLine, None, None]:
     """The lines that are not blank, with their numbers, in any compression and encoding."""
+    with opened(path) as stream:
+        yield from _decode(stream, path, encoding)
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[Any]:
+    """Its bytes, in any compression."""
     try:
         with path.open("rb") as raw:
             start = raw.peek(8)
             modules = [m for magic, m in _DECOMPRESSORS.items() if start.startswith(magic)]
             with modules[0].open(raw) if modules else raw as stream:
-                yield from _decode(stream, path, encoding)
+                yield stream
     except (OSError, EOFError, zlib.error, lzma.LZMAError, UnicodeError, LookupError) as error:
         raise InputError(f"Cannot read {path}: {error}.") from error
 

@@ -20,7 +20,7 @@ SAMPLE_ID_NAMES |= {"iid", "id", "eid", "barcode"}
 _HEADER_STARTS = SAMPLE_ID_NAMES | {"fid"}
 _SEPARATORS = "\t;,| "  # the first wins a tie; a space stands for any run of blanks
 _LINES_INSPECTED = 60
-_SUMMARY_ROWS = {"total", "totals", "grandtotal", "sum", "mean", "average"}
+SUMMARY_ROWS = {"total", "totals", "grandtotal", "sum", "mean", "average"}
 
 
 def read_rows(
@@ -170,7 +170,7 @@ def _even_rows(
                 f"Line {number} of {path} has {len(trimmed(cells))} cells, but the header has "
                 f"{width}. Quote cells that hold the separator, and write NA for missing values."
             )
-        if name_key(cells[0]) in _SUMMARY_ROWS:
+        if name_key(cells[0]) in SUMMARY_ROWS:
             warn(f"Line {number} of {path}, {cells[0]!r}, is taken for a summary and left out.")
             continue
         if len(cells) < named:

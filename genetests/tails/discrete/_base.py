@@ -16,7 +16,7 @@ from ._mixture import TOLERATED, cross_entropy
 from ._splitting import split
 
 # Work is counted in additions to the score, of which one core does some 10⁹ a second.
-_CHEAP = 5e6
+CHEAP = 5e6
 _LIKE_SAMPLING = 1e8
 _PATIENCE = 1e10
 
@@ -74,7 +74,7 @@ class ScoreConstraint(DiscreteConstraint):
         return self._draw_until(n, n, rng)[0] if self._event.pieces.size else n
 
     def _screen(self, rng: Rng, smallest: float) -> TailEstimate | None:
-        if (log_p := self._enumerated_within(_CHEAP)) is not None:
+        if (log_p := self._enumerated_within(CHEAP)) is not None:
             return make_estimate(log_p, 0.0, "exact")
         # A first batch of fixed size gives a large p-value more hits than it needs, at no cost.
         draws = round(min(max(_SCREEN_WORK / self._draw_work, _SMALLEST_BATCH), _SCREEN_DRAWS))
@@ -90,7 +90,7 @@ class ScoreConstraint(DiscreteConstraint):
         return estimate and self._at_least_floor(estimate)
 
     def _sample(self, rng: Rng, rtol: float | None) -> TailEstimate:
-        log_p = self._enumerated_within(_CHEAP)
+        log_p = self._enumerated_within(CHEAP)
         if log_p is None:
             # The pilot only chooses the method: using its draws again would bias the estimate.
             affordable = self._tail_work / self._draw_work * _PILOT_HITS * _TAIL_RTOL**2
@@ -126,7 +126,7 @@ class ScoreConstraint(DiscreteConstraint):
 
     def _sample_plainly(self, guess: float, rng: Rng, rtol: float | None) -> TailEstimate:
         if rtol is None:
-            affordable = max(_CHEAP / self._draw_work * guess, 1.0)
+            affordable = max(CHEAP / self._draw_work * guess, 1.0)
             rtol = min(max(affordable**-0.5, _BEST_RTOL), _TAIL_RTOL)
         return _haldane(*self._draw_until(math.ceil(rtol**-2) + 2, 2**62, rng))
 

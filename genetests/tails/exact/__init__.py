@@ -2,4 +2,5 @@
 
 from ._optimal_union import central_log_tail, central_quantile, log_union
 from ._quadratic import log_quadratic_tail
+from ._two_point_sum import log_two_point_tails
 from ._wedge import log_half_plane, log_wedge

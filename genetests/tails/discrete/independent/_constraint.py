@@ -9,19 +9,21 @@ from numpy.typing import ArrayLike
 from scipy.special import gammaln, xlog1py, xlogy
 
 from genetests._utils import BySample, Floats, Rng, jit
-from ..._estimate import TailEstimate
-from .._base import ScoreConstraint, add_logarithm, sample_by_chains
+from ..._estimate import TailEstimate, make_estimate
+from ...exact import log_two_point_tails
+from .._base import CHEAP, ScoreConstraint, add_logarithm, sample_by_chains
 from .._chains import Problem
 from .._cumulants import Cumulants, likely_directions, observed_event
 from .._event import ScoreEvent, contains
 from .._random_tilts import sample_by_random_tilts
-from ._binary import BinaryOutcomes, BinaryScore, Groups
+from ._binary import BinaryOutcomes, BinaryScore, Groups, cumulants_of
 from ._empirical import EmpiricalScore
 from ._flips import Flips
 from ._pools import Pools
 from ._units import Units
 
 _MOST_GROUPS = 30  # more have too many outcomes to enumerate
+_INTEGRAL_WORK = 1e6
 
 
 class _UnitsConstraint(ScoreConstraint):
@@ -31,9 +33,8 @@ class _UnitsConstraint(ScoreConstraint):
     rows that are not zero.
     """
 
-    def __init__(self, cumulants: Cumulants, u: Floats, rho: ArrayLike, linear: Floats) -> None:
-        self._cumulants, self._observed = cumulants, u
-        self._event = observed_event(cumulants, u, np.array(rho, float, ndmin=1), linear)
+    _cumulants: Cumulants
+    _observed: Floats
 
     @abstractmethod
     def _tail_units(self) -> Units: ...
@@ -55,7 +56,9 @@ class EmpiricalConstraint(_UnitsConstraint):
     ) -> None:
         """`variances` are those of u under a model in which residuals are not independent."""
         self._score = score = EmpiricalScore(pools, z, variances)
-        super().__init__(score.cumulants, score.observed, rho, np.ones(score.observed.size))
+        self._cumulants, self._observed = score.cumulants, score.observed
+        rho, linear = np.array(rho, float, ndmin=1), np.ones(score.observed.size)
+        self._event = observed_event(score.cumulants, score.observed, rho, linear)
 
     @property
     def _draw_work(self) -> float:
@@ -94,8 +97,35 @@ class BernoulliConstraint(_UnitsConstraint):
             rotation = np.linalg.qr(z.T)[0]
             z, linear = z @ rotation, linear @ rotation
         self._score = BinaryScore.of(outcomes, z)
-        self._units, cumulants = self._score.units(pools_early)
-        super().__init__(cumulants, self._score.observed, rho, linear)
+        self._terms, self._observed = self._score.terms(pools_early), self._score.observed
+        self._rho, self._linear = np.array(rho, float, ndmin=1), linear
+
+    @cached_property
+    def _cumulants(self) -> Cumulants:  # type: ignore[override]
+        return cumulants_of(self._terms)
+
+    @cached_property
+    def _event(self) -> ScoreEvent:  # type: ignore[override]
+        return observed_event(self._cumulants, self._observed, self._rho, self._linear)
+
+    @cached_property
+    def _units(self) -> Units:
+        return self._score.units(self._terms, marks_features=False)
+
+    def _screen(self, rng: Rng, smallest: float) -> TailEstimate | None:
+        log_p = self._integrate() if self._enumeration_work > CHEAP else math.nan
+        # Non-carriers that are pooled early may be so only for a large p-value.
+        if log_p > (-math.inf if self._score.outcomes.is_costly else math.log(smallest)):
+            return make_estimate(log_p, 0.0, "exact")
+        return super()._screen(rng, smallest)
+
+    def _integrate(self) -> float:
+        """The tail of one feature, where pooled non-carriers smooth its steps; otherwise NaN."""
+        rows, chances, pooled = self._terms
+        if self._observed.size > 1 or not pooled.any():
+            return math.nan
+        sd, size = float(pooled[0, 0]), abs(float(self._observed[0]))
+        return log_two_point_tails(rows.ravel(), chances, sd, size, _INTEGRAL_WORK)
 
     @cached_property
     def _groups(self) -> Groups | None:
@@ -109,7 +139,7 @@ class BernoulliConstraint(_UnitsConstraint):
 
     @property
     def _draw_work(self) -> float:
-        return (16.0 + 2.0 * self._units.chances.sum()) * (10 + self._event.linear.size / 8)
+        return (16.0 + 2.0 * self._terms.chances.sum()) * (10 + self._event.linear.size / 8)
 
     @property
     def _log_floor(self) -> float:
@@ -129,7 +159,7 @@ class BernoulliConstraint(_UnitsConstraint):
         return self._units.draw(np.empty((count, 0), np.int32), 0, rng)[0]
 
     def _tail_units(self) -> Units:
-        return self._units
+        return self._score.units(self._terms, marks_features=True)
 
 
 @jit

@@ -88,7 +88,7 @@ class DealtConstraint(ScoreConstraint):
     @property
     def _is_exact(self) -> bool:
         """With covariates dealing can be a tenth off, which only the default precision allows."""
-        return self._pools.samples.rank == 1
+        return self._pools.rank == 1
 
     def _whole(self) -> EmpiricalConstraint:
         whole = EmpiricalConstraint(self._pools, self._z, variances=self._modelled)

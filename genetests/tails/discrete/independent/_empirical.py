@@ -40,10 +40,12 @@ class EmpiricalScore:
         require_memory(32.0 * min(z.nnz, z.shape[0]) * z.shape[1], work, "Use smaller sets.")
         indices, indptr = z.indices.astype(np.int32, copy=False), z.indptr.astype(np.int64)
         self._found = found = find_patterns(z.data, indices, indptr, pools.samples)
+        for sums in (found.sums, found.by_stratum):  # from the covariates to B
+            sums[:, : pools.rank] = sums[:, : pools.rank] @ pools.samples.basis.mixing
         self._pools, self._codes = pools, np.sort(found.unit_codes)
-        p, n_classes, n_patterns = pools.samples.rank, pools.contrasts.shape[1], len(found.raw)
-        self._loadings = found.totals[:, p : 2 * p].T
-        self.observed, mean = found.totals[:, 2 * p : -2].T.reshape(2, -1)
+        p, n_classes, n_patterns = pools.rank, pools.contrasts.shape[1], len(found.raw)
+        self._loadings = pools.samples.basis.mixing.T @ found.weighted.T
+        self.observed, mean = found.totals[:, 1:-2].T.reshape(2, -1)
         counts = np.bincount(self._codes, minlength=len(pools.pools) * n_patterns)
         self._counts = counts.reshape(len(pools.pools), n_patterns).astype(np.float64)
 

@@ -17,17 +17,20 @@ class Patterns(NamedTuple):
 
     raw: Floats  # patterns × features
     totals: Floats  # Z' times the table of `Samples`
+    weighted: Floats  # Z'VX, for the covariates X
     minor: Floats  # the variance that each feature has from its minor entries
-    sums: Floats  # patterns × (σ²B, σ², the model's variance, the same within clusters)
-    by_stratum: Floats  # strata × (B, 1), summed over the carriers
+    sums: Floats  # patterns × (σ²X, σ², the model's variance, the same within clusters)
+    by_stratum: Floats  # strata × (X, 1), summed over the carriers
     unit_codes: Ints  # pool × the number of patterns + pattern
     unit_sums: Floats  # of each one's residuals
 
 
 @jit
 def find_patterns(data: Floats, indices: Array, indptr: Array, samples: Samples) -> Patterns:
-    table, stratum, variance, p = samples.table, samples.stratum, samples.variance, samples.rank
-    k, most = indptr.size - 1, min(data.size, stratum.size)
+    table, stratum, variance = samples.table, samples.stratum, samples.variance
+    covariates, mixing = samples.basis
+    k, p, most = indptr.size - 1, len(mixing), min(data.size, stratum.size)
+    weighted, slopes = np.zeros((k, p)), np.empty(p)
     carrier_of, owners = _new_lookup(most), np.full(data.size, -1)
     carriers, keys, count = np.empty(most, np.int64), np.zeros(most, np.uint64), 0
     totals, minor, bits = np.zeros((k, table.shape[1])), np.zeros(k), data.view(np.uint64)
@@ -35,8 +38,12 @@ def find_patterns(data: Floats, indices: Array, indptr: Array, samples: Samples)
         start, stop = indptr[j], indptr[j + 1]
         least = _least_major(data[start:stop])
         for entry in range(start, stop):
+            sample, value = indices[entry], data[entry]
             for column in range(table.shape[1]):
-                totals[j, column] += data[entry] * table[indices[entry], column]
+                totals[j, column] += value * table[sample, column]
+            for b in range(p):
+                weighted[j, b] += value * table[sample, 0] * covariates[sample, b]
+        _regress(weighted[j], mixing, slopes)
         for entry in range(start, stop):
             sample, value = indices[entry], data[entry]
             if abs(value) > least:
@@ -46,7 +53,7 @@ def find_patterns(data: Floats, indices: Array, indptr: Array, samples: Samples)
             else:  # (z − BA)² − (BA)²
                 fitted = 0.0
                 for b in range(p):
-                    fitted += table[sample, b] * totals[j, p + b]
+                    fitted += covariates[sample, b] * slopes[b]
                 minor[j] += variance[stratum[sample]] * value * (value - 2.0 * fitted)
 
     pattern_of, pattern, n_patterns = _new_lookup(count), np.empty(count, np.int64), 0
@@ -64,13 +71,26 @@ def find_patterns(data: Floats, indices: Array, indptr: Array, samples: Samples)
         sample, g = carriers[carrier], pattern[carrier]
         s = stratum[sample]
         for b in range(p):
-            sums[g, b] += variance[s] * table[sample, b]
-            by_stratum[s, b] += table[sample, b]
+            sums[g, b] += variance[s] * covariates[sample, b]
+            by_stratum[s, b] += covariates[sample, b]
         sums[g, p] += variance[s]
         sums[g, p + 1] += table[sample, -1]
         by_stratum[s, p] += 1.0
     codes, unit_sums = _clusters(carriers[:count], carrier_of, pattern, samples, sums)
-    return Patterns(raw, totals, minor, sums, by_stratum, codes, unit_sums)
+    return Patterns(raw, totals, weighted, minor, sums, by_stratum, codes, unit_sums)
+
+
+@inner
+def _regress(weighted: Floats, mixing: Floats, slopes: Floats) -> None:
+    """(X'VX)⁻¹X'Vz, in `slopes`."""
+    for a in range(slopes.size):
+        slopes[a] = 0.0
+    for b in range(slopes.size):
+        loading = 0.0
+        for a in range(slopes.size):
+            loading += weighted[a] * mixing[a, b]
+        for a in range(slopes.size):
+            slopes[a] += mixing[a, b] * loading
 
 
 @inner

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from genetests._utils import Floats, Ints, jit
+from genetests._utils import Basis, Floats, Ints, jit, weighted_gram
 from .._walk import uniforms
 from ._deck import Deck
 from ._laws import AliasTables, Law
@@ -98,13 +98,13 @@ class Pool:
 class Samples(NamedTuple):
     """What a set needs to know of each of its carriers.
 
-    The columns of `table` are B, which spans the covariates, with B'VB = I; VB; the residuals and
-    their strata's means, both free of the covariates; the residual as it is; and its variance in
-    the model. They stand side by side so that a carrier is read at once.
+    The columns of `table` are the weight V of the projection; the residuals and their strata's
+    means, both free of the covariates; the residual as it is; and its variance in the model. They
+    stand side by side so that a carrier is read at once.
     """
 
     table: Floats
-    rank: int  # of B
+    basis: Basis  # of the covariates
     stratum: Ints
     variance: Floats  # of each stratum's pool
     pool_of: Ints  # by a cluster's size less 1, and by the highest stratum among its members
@@ -145,23 +145,17 @@ class Pools:
         own = self.pools[: len(members)]
         variance = np.array([max(pool.covariance.trace(), 1e-300) for pool in own])
 
-        triangle = np.linalg.qr(covariates * np.sqrt(weights)[:, None], mode="r")
-        basis = covariates @ np.linalg.inv(triangle)
-        weighted, variances = basis * weights[:, None], weights if variances is None else variances
+        basis, variances = (
+            Basis.of(covariates, weights),
+            weights if variances is None else variances,
+        )
         means = np.array([by_class[each].mean(axis=0) for each in members])[strata]
         free = np.hstack([by_class, means])
-        free -= weighted @ (basis.T @ free)
-        table = np.column_stack([basis, weighted, free, by_class[:, 0], variances])
-        self.samples = Samples(
-            np.ascontiguousarray(table),
-            len(triangle),
-            strata,
-            variance,
-            np.array(pool_of),
-            relatives,
-        )
-        self.model_total = float(variances.sum())
-        self.model_gram = (basis.T * variances) @ basis
+        free -= weights[:, None] * basis.expand(basis.coordinates(free))
+        table = np.ascontiguousarray(np.column_stack([weights, free, by_class[:, 0], variances]))
+        self.samples = Samples(table, basis, strata, variance, np.array(pool_of), relatives)
+        self.rank, self.model_total = len(basis.mixing), float(variances.sum())
+        self.model_gram = basis.mixing.T @ weighted_gram(basis.table, variances) @ basis.mixing
         self.model_share = float(variances.mean() / variance[strata].mean())
 
         self.sizes = np.array([pool.size for pool in self.pools])
@@ -170,10 +164,12 @@ class Pools:
             [[p.mean, p.covariance.diagonal(), p.third, p.largest] for p in self.pools]
         )
         self.summaries = np.ascontiguousarray(np.moveaxis(summaries, 0, -1))  # × blocks × pools
-        self.stratum_sums = np.array([[*basis[each].sum(axis=0), each.size] for each in members])
         self.outlier_variances = np.array([pool.outlier_variance for pool in own])
-        pairs = zip(own, members, strict=True)
-        self.gram = np.sum([np.kron(p.covariance, basis[i].T @ basis[i]) for p, i in pairs], axis=0)
+        sums, grams = [], []
+        for pool, rows in zip(own, map(basis.rows, members), strict=True):
+            sums.append([*rows.sum(axis=0), len(rows)])
+            grams.append(np.kron(pool.covariance, rows.T @ rows))
+        self.stratum_sums, self.gram = np.array(sums), np.sum(grams, axis=0)
         self._tables: dict[int, tuple[AliasTables, Ints]] = {}
 
     def _add_clusters(
@@ -194,8 +190,8 @@ class Pools:
     @cached_property
     def deck(self) -> Deck:
         """For residuals that are a vector."""
-        table, strata, p = self.samples.table, self.samples.stratum, self.samples.rank
-        columns = np.column_stack([strata, table[:, [2 * p, 2 * p + 1, -1]]])
+        table, strata = self.samples.table, self.samples.stratum
+        columns = np.column_stack([strata, table[:, [1, 2, -1]]])
         return Deck.of(_split(table[:, -2], strata), np.ascontiguousarray(columns))
 
     @cached_property
