@@ -4,7 +4,7 @@
     python benchmarks/region_scan.py memory [people] [genes ...]
 
 Genes have 50 variants. There are two masks, three cut-offs, ten covariates, and burden, SKAT and
-ACAT-V, on two threads. Each phenotype lacks its own 2% of the people. A disease has 1% of cases.
+ACAT-V, on two threads. A disease has 1% of cases. With gaps, each phenotype lacks its own 2%.
 """
 
 import multiprocessing
@@ -25,7 +25,8 @@ from scipy import special
 import genetests as gt
 
 THREADS = 2
-JOBS = [("trait", 1), ("trait", 10), ("disease", 1), ("disease", 10), ("skewed", 1)]
+JOBS = [(kind, count, 0.0) for kind in ("trait", "disease") for count in (1, 10)]
+JOBS += [("trait", 10, 0.02), ("skewed", 1, 0.0)]
 CONSEQUENCES = {"LoF": 0.2, "missense": 0.5, "synonymous": 0.3}
 REGENIE = (
     "--step 2 --bed exome --covarFile covariates.txt --phenoFile phenotypes.txt --ignore-pred "
@@ -49,7 +50,7 @@ def write_genes(folder, n_genes, n_people):
     (folder / "genes.masks").write_text("M1 LoF\nM2 LoF,missense\n")
 
 
-def write_people(folder, n_people, kinds):
+def write_people(folder, n_people, kinds, gaps):
     """The covariates, and a phenotype of each of these kinds."""
     rng = np.random.default_rng(1)
     _, covariates = simulate.people(n_people, rng)
@@ -59,7 +60,7 @@ def write_people(folder, n_people, kinds):
         "skewed": lambda: predictor + rng.lognormal(size=n_people),
         "disease": lambda: 1.0 * (rng.random(n_people) < special.expit(predictor - 4.8)),
     }
-    columns = (draw[kind]().mask(rng.random(n_people) < 0.02) for kind in kinds)
+    columns = (draw[kind]().mask(rng.random(n_people) < gaps) for kind in kinds)
     phenotypes = pd.concat(columns, axis=1).add_prefix("y")
     for name, table in (("covariates", covariates), ("phenotypes", phenotypes)):
         table = table.rename_axis("IID").reset_index()
@@ -90,16 +91,19 @@ def seconds(function, *arguments, **options):
 
 def speed(folder, regenie, n_genes=500, n_people=50_000):
     write_genes(folder, int(n_genes), int(n_people))
-    print("phenotypes    regenie  genetests   ratio")
-    for kind, count in JOBS:
-        write_people(folder, int(n_people), [kind] * count)
+    print("phenotypes gaps   regenie  genetests   ratio")
+    for kind, count, gaps in JOBS:
+        write_people(folder, int(n_people), [kind] * count, gaps)
         if count == 1:
             scan(folder)  # imports and compiles
         flags = REGENIE.split() + ["--bt", "--spa"] * (kind == "disease")
         command = [Path(regenie).resolve(), *flags]
         theirs = seconds(subprocess.run, command, cwd=folder, check=True, capture_output=True)
         ours = seconds(scan, folder)
-        print(f"{count:2} {kind:8}{theirs:8.1f} s{ours:9.2f} s{theirs / ours:8.1f}", flush=True)
+        print(
+            f"{count:2} {kind:8}{gaps:4.0%}{theirs:8.1f} s{ours:9.2f} s{theirs / ours:8.1f}",
+            flush=True,
+        )
 
 
 def peak_megabytes(folder):
@@ -113,7 +117,8 @@ def in_new_process(function, *arguments):
 
 
 def memory(folder, n_people=500_000, *gene_counts):
-    in_new_process(write_people, folder, int(n_people), ["trait"] * 4 + ["skewed"] + ["disease"] * 5)
+    kinds = ["trait"] * 4 + ["skewed"] + ["disease"] * 5
+    in_new_process(write_people, folder, int(n_people), kinds, 0.02)
     for n_genes in gene_counts or (40, 400):
         write_genes(folder, int(n_genes), int(n_people))
         print(f"{n_genes} genes: {in_new_process(peak_megabytes, folder):,.0f} MB", flush=True)

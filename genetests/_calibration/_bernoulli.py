@@ -1,11 +1,9 @@
 """The outcomes are binary and independent, each with its fitted probability."""
 
-from functools import cached_property
-
 from genetests._statistics import ScoredSet
 from genetests._study import effective_carriers
 from genetests.tails.constraints import DiscreteConstraint
-from genetests.tails.discrete.independent import BernoulliConstraint, BinaryOutcomes
+from genetests.tails.discrete.independent import BernoulliConstraint, ManyCasesConstraint
 from ._null import ResamplingNull
 
 # With even classes a score is symmetric, and its tail is lighter than the normal one but for
@@ -36,13 +34,18 @@ class Bernoulli(ResamplingNull):
     def of_set(self, scored: ScoredSet, pools_early: bool = False) -> DiscreteConstraint:
         statistic = self.facts.statistic
         z = scored.collapsed(statistic)
-        return BernoulliConstraint(self._outcomes, z, statistic.rhos, pools_early)
+        return BernoulliConstraint(self.fit.binary, z, statistic.rhos, pools_early)
 
     def roughly(self, scored: ScoredSet) -> DiscreteConstraint:
+        statistic = self.facts.statistic
+        z = scored.collapsed(statistic)
+        if scored.columns.is_sparse and ManyCasesConstraint.suits(self.fit.binary):
+            score = scored.score()
+            if not statistic.rhos.any():  # the terms are the columns, collapsed or not
+                score = statistic.score_of_terms(score)
+            quick = ManyCasesConstraint(
+                self.fit.binary, z, score.values, score.information(), statistic.rhos
+            )
+            if quick.is_sound:
+                return quick
         return self.of_set(scored, pools_early=True)
-
-    @cached_property
-    def _outcomes(self) -> BinaryOutcomes:
-        model = self.fit.model
-        assert model.mean is not None
-        return BinaryOutcomes(model.mean + model.residuals, model.mean, model.design.values.T)

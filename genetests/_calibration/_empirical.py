@@ -1,13 +1,9 @@
 """Each carrier's residual is drawn from those of like samples."""
 
-from functools import cached_property
-
 from genetests._statistics import ScoredSet
 from genetests.tails.constraints import DiscreteConstraint
-from genetests.tails.discrete.independent import Pools
-from ._like_samples import like_strata, pedigree_kinds
 from ._null import ResamplingNull
-from ._redrawing import drawn_from_pools, permuted, pools_of
+from ._redrawing import drawn_from_pools, permuted
 
 # In studies up to these sizes it is affordable to permute everyone, which is exact.
 _FEW_SAMPLES = 500
@@ -28,10 +24,4 @@ class Empirical(ResamplingNull):
             if facts.strata is not None:
                 strata = strata + (strata.max() + 1) * facts.strata
             return permuted(scored, facts.statistic, strata)
-        return drawn_from_pools(scored, facts, self._pools)
-
-    @cached_property
-    def _pools(self) -> Pools:
-        model, kinds = self.fit.model, pedigree_kinds(self.fit.model)
-        strata = like_strata(model, self.fit.strata, kinds) if kinds.any() else self.fit.like_strata
-        return pools_of(model, strata, kinds)
+        return drawn_from_pools(scored, facts, self.fit.pools)

@@ -10,8 +10,9 @@ from genetests._study import GeneValues
 from genetests.tails.constraints import Constraint, DiscreteConstraint
 from genetests.tails.discrete.independent import Pools
 from genetests.tails.discrete.permutation import permuted_sum
+from ._fit import pools_of
 from ._null import ResamplingNull
-from ._redrawing import drawn_from_pools, permuted, pools_of
+from ._redrawing import drawn_from_pools, permuted
 
 # Among so many, a few carriers' residuals are all but independent, outliers aside.
 _MANY_SAMPLES = 10_000

@@ -7,13 +7,11 @@ from scipy import sparse
 
 from genetests._statistics import ScoredSet
 from genetests._utils import Ints, require_memory
-from genetests.nulls import NullModel
 from genetests.tails.constraints import DiscreteConstraint
 from genetests.tails.discrete.independent import (
     DealtConstraint,
     EmpiricalConstraint,
     Pools,
-    Relatives,
 )
 from genetests.tails.discrete.permutation import permuted_norm
 from ._null import Facts
@@ -29,14 +27,6 @@ def permuted(scored: ScoredSet, statistic: Any, strata: Ints | None) -> Discrete
         # As a column of its own, the sum is taken class by class for a multinomial outcome.
         return permuted_norm(statistic.terms(z.T).T, model.residuals, strata)
     return permuted_norm(statistic.collapse(z), model.residuals, strata, statistic.rhos)
-
-
-def pools_of(model: NullModel, strata: Ints, kinds: Ints | None = None) -> Pools:
-    relatives = None if model.relatives is None else Relatives.of(model.relatives)
-    variances = model.variances if model.n_classes == 1 else None
-    return Pools(
-        model.residuals, strata, model.design.values.T, model.weights, variances, relatives, kinds
-    )
 
 
 def drawn_from_pools(

@@ -47,12 +47,13 @@ class GeneExplainer:
         columns = Columns(variants.features, used, weights)
         score = ScoredSet(ready.scorer, columns, None).score()
         sd = np.sqrt(score.dispersion * score.variances()) * np.sign(weights)
-        tally, masks = variants.tally(ready.scorer.model.residuals), [*map(str, gene.masks)]
+        masks = [*map(str, gene.masks)]
         table = pd.DataFrame(index=pd.Index(gene.variants, name="variant")[used])
         table["share"] = score.values**2 / (score.values @ score.values or 1.0)
         table["z"] = score.values / np.where(sd != 0, sd, np.inf)
         table["masks"] = [",".join(compress(masks, is_in)) for is_in in chosen.T]
-        table["maf"], table["n_carriers"] = variants.maf[used], tally.carriers[used]
-        if ready.has_cases:
-            table["n_case_carriers"] = tally.cases[used]
+        table["maf"] = 0.5 * variants.features.mean[used]
+        table["n_carriers"] = np.array(variants.carriers)[used]
+        if ready.is_case is not None:
+            table["n_case_carriers"] = np.array(variants.count_carriers(ready.is_case))[used]
         return table.sort_values("share", ascending=False, kind="stable")

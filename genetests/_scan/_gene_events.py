@@ -8,7 +8,7 @@ import numpy as np
 from genetests._calibration import Combination, Event, Policy
 from genetests._statistics import Quadratic, ScoredSet, SetStatistic, SkatO, single_log_pvalues
 from genetests._study import Cutoff, Gene, GeneVariants
-from genetests._utils import Floats, Untestable
+from genetests._utils import Bools, Floats, Ints, Untestable, jit_brief
 from ._phenotypes import Ready
 
 STATISTICS: dict[str, SetStatistic] = {
@@ -30,50 +30,45 @@ class Part(NamedTuple):
 class GeneTester:
     def __init__(self, gene: Gene, variants: GeneVariants, ready: Ready) -> None:
         self._gene, self._variants, self._ready = gene, variants, ready
-        tally, chosen = variants.tally(ready.scorer.model.residuals), variants.chosen
-        self._carriers, self._cases = tally.carriers.tolist(), tally.cases.tolist()
-        k, n_sets = chosen.shape[2], chosen.shape[0] * chosen.shape[1]
-        scores, burdens = tally.scores[:k], tally.scores[k : k + n_sets].reshape(len(chosen), -1, 1)
-        self._burden_leads = self._leads(scores * burdens)
-        sizes = np.abs(scores * variants.densities[:k] * gene.weights)
-        self._leads_by_size = self._leads(sizes[:, None])
-        self._joint: dict[tuple[int, int], ScoredSet] = {}
+        k, self._sets = len(gene.variants), dict[int, ScoredSet]()
+        self._scores, own = ready.scorer.score_sets(variants.features, variants.sets, k)
+        self._leads = _leads(own, variants.densities, gene.weights, variants.chosen).tolist()
+        self._cases = None if ready.is_case is None else variants.count_carriers(ready.is_case)
 
     def event(self, mask: int, part: Part) -> Event | Combination:
-        variants, ready, level = self._variants, self._ready, part.level
-        burden, policy = variants.burden_column(mask, level), ready.policies[STATISTICS[part.test]]
-        details: dict[str, Any] = {"n_carriers": self._carriers[burden]}
-        if ready.has_cases:
+        variants, level = self._variants, part.level
+        place, policy = variants.burden_set(mask, level), self._ready.policies[part.test]
+        burden, (highest, lowest, largest) = (
+            variants.burden_feature(place),
+            self._leads[mask][level],
+        )
+        details: dict[str, Any] = {"n_carriers": variants.carriers[burden]}
+        if self._cases:
             details["n_case_carriers"] = self._cases[burden]
-            details["n_control_carriers"] = self._carriers[burden] - self._cases[burden]
+            details["n_control_carriers"] = variants.carriers[burden] - self._cases[burden]
         event: Event | Combination
         try:
             if part.test == "burden":
-                scored, leads = self._single(burden), self._burden_leads
+                scored = self._scored(place)
                 event = policy.set_event(scored)
                 details |= self._effect(scored, burden)
+                lead = highest if self._scores[place].values[0] >= 0.0 else lowest
             else:
-                scored, leads = self._side_by_side(mask, level), self._leads_by_size
+                scored, lead = self._scored(place + 1), largest
                 is_acat = part.test == "acat-v"
                 event = self._acat(scored, policy) if is_acat else policy.set_event(scored)
         except Untestable as reason:
             reason.n_features = variants.sizes[mask][level]
             raise
-        details["lead_variant"] = self._gene.variants[leads[mask][level]]
+        details["lead_variant"] = self._gene.variants[lead]
         event.n_features, event.details = variants.sizes[mask][level], details
         return event
 
-    def _leads(self, pulls: Floats) -> list[list[int]]:
-        return np.where(self._variants.chosen, pulls, -np.inf).argmax(axis=2).tolist()
-
-    def _single(self, position: int) -> ScoredSet:
-        return ScoredSet(self._ready.scorer, self._variants.column(position), None)
-
-    def _side_by_side(self, mask: int, level: int) -> ScoredSet:
-        if (mask, level) not in self._joint:
-            columns = self._variants.collapsed(mask, level)
-            self._joint[mask, level] = ScoredSet(self._ready.scorer, columns, None)
-        return self._joint[mask, level]
+    def _scored(self, place: int) -> ScoredSet:
+        if place not in self._sets:
+            columns, score = self._variants.columns(place), self._scores[place]
+            self._sets[place] = ScoredSet.with_score(self._ready.scorer, columns, score)
+        return self._sets[place]
 
     def _acat(self, scored: ScoredSet, policy: Policy) -> Combination:
         """ACAT-V (Liu et al. 2019): the variants' own p-values, weighted by w²f(1 − f)."""
@@ -81,7 +76,7 @@ class GeneTester:
         frequency = 0.5 * columns.features.mean[columns.positions]
         weights = columns.weights**2 * frequency * (1.0 - frequency)
         due = (log_p < policy.log_lenient).nonzero()[0].tolist()
-        events = {j: policy.set_event(self._single(columns.positions[j])) for j in due}
+        events = {j: policy.set_event(scored.member(j)) for j in due}
         return Combination(log_p, weights, events)
 
     def _effect(self, burden: ScoredSet, position: int) -> dict[str, float]:
@@ -91,3 +86,17 @@ class GeneTester:
         u, information = score.values.item(), score.variances().item()
         beta, se = self._ready.effects.of(features.indices[own], features.data[own], u, information)
         return {"beta": beta, "beta_se": se} if math.isfinite(beta) else {}
+
+
+@jit_brief
+def _leads(scores: Floats, densities: Floats, weights: Floats, chosen: Bools) -> Ints:
+    """For each mask and cut-off: the variants of the highest, lowest and largest weighted score."""
+    n_masks, n_cutoffs, k = chosen.shape
+    leads = np.zeros((n_masks, n_cutoffs, 3), np.int64)
+    best = np.full((n_masks, n_cutoffs, 3), -np.inf)
+    for mask, cutoff, j in np.ndindex(n_masks, n_cutoffs, k):
+        pulls = scores[j], -scores[j], abs(scores[j] * densities[j] * weights[mask, j])
+        for kind in range(3 * chosen[mask, cutoff, j]):
+            if pulls[kind] > best[mask, cutoff, kind]:
+                leads[mask, cutoff, kind], best[mask, cutoff, kind] = j, pulls[kind]
+    return leads

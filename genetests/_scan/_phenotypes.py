@@ -7,7 +7,7 @@ from threading import Lock
 from typing import Any
 
 from genetests._calibration import Policy
-from genetests._statistics import Scorer, SetStatistic
+from genetests._statistics import Scorer
 from genetests._study import Study, Subset
 from genetests._utils import Array
 from genetests.nulls import Family, NullModel
@@ -18,14 +18,12 @@ _CHROMOSOMES_KEPT = 2  # threads may be on either side of a border
 class Ready:
     """All that the rows of one phenotype need of one null model."""
 
-    def __init__(
-        self, family: Family, model: NullModel, policies: Mapping[SetStatistic, Policy]
-    ) -> None:
+    def __init__(self, family: Family, model: NullModel, policies: Mapping[str, Policy]) -> None:
         self.scorer, self.effects = Scorer(model), family.effects(model)
         self.policies, fit = deepcopy(policies), None
         for policy in self.policies.values():
             fit = policy.review(model, fit)
-        self.has_cases = family.residuals.are_binary
+        self.is_case = model.residuals > 0.0 if family.residuals.are_binary else None
 
 
 @dataclass(eq=False)
@@ -35,7 +33,7 @@ class Phenotype:
     study: Study
     family: Family
     model: NullModel
-    policies: Mapping[SetStatistic, Policy]
+    policies: Mapping[str, Policy]  # by test
     predictions: Mapping[str, Array]  # by chromosome; empty without loco
     _ready: dict[str, Ready] = field(default_factory=dict)
     _lock: Any = field(default_factory=Lock)

@@ -6,10 +6,12 @@ phenotypes fit in memory side by side.
 
 import numpy as np
 
-from genetests._study import Columns
-from genetests._utils import Array, Floats, Ints, inner, inner_vectorized, jit
+from genetests._study import Columns, Features, Sets
+from genetests._utils import Array, Floats, Ints, inner, inner_vectorized, jit, prefetch
 from genetests.nulls import NullModel
 from ._score import EXPLAINED, Score
+
+_AHEAD = 12  # carriers whose rows are on their way from memory
 
 
 class IndependentRoute:
@@ -23,53 +25,68 @@ class IndependentRoute:
         return True
 
     def score(self, columns: Columns) -> Score:
-        features = columns.features
+        sets = Sets(columns.positions, columns.weights, np.array([0, columns.positions.size]))
+        return self.scores(columns.features, sets)[0][0]
+
+    def scores(
+        self, features: Features, sets: Sets, n_first: int = 0
+    ) -> tuple[list[Score], Floats]:
+        """Of several sets, which share the work. Also z'r of the first features."""
         assert features.indices is not None
-        stored = features.data, features.indices, features.indptr, columns.positions
-        score, information = _score(*stored, columns.weights, self._by_sample, *self._basis)
-        return Score(score, information, False, self._dispersion, 1)
+        stored = features.data, features.indices, features.indptr
+        values, matrices, own = _scores(*stored, sets, n_first, self._by_sample, *self._basis)
+        scores, bounds, at = [], sets.bounds.tolist(), 0
+        for start, stop in zip(bounds, bounds[1:], strict=False):
+            k = stop - start
+            matrix, at = matrices[at : at + k * k].reshape(k, k), at + k * k
+            scores.append(Score(values[start:stop], matrix, False, self._dispersion, 1))
+        return scores, own
 
 
 @jit
-def _score(
+def _scores(
     data: Floats,
     indices: Array,
     indptr: Ints,
-    positions: Ints,
-    weights: Floats,
+    sets: Sets,
+    n_first: int,
     by_sample: Floats,
     covariates: Floats,
     mixing: Floats,
-) -> tuple[Floats, Floats]:
-    k, p, n_samples = weights.size, len(mixing), len(by_sample)
-    score, products, loadings = np.zeros(k), np.zeros((k, k)), np.zeros((k, p))
-    origins, sums = np.zeros(k), np.empty(p)
-    for j in range(k):
-        start, stop = indptr[positions[j]], indptr[positions[j] + 1]
-        if stop - start == n_samples:  # as in `Scorer._adjust`; needed only without zeros
-            origins[j] = data[start]
-        own = data[start:stop], indices[start:stop], origins[j]
-        score[j], products[j, j] = _add_own(*own, by_sample, covariates, sums)
+) -> tuple[Floats, Floats, Floats]:
+    positions, weights, bounds = sets
+    p, room, firsts = len(mixing), 0, np.empty(n_first)
+    # For each feature that is needed: z'r, z'Vz, what is taken off its values, and B'Vz.
+    own, row_of = np.zeros((n_first + positions.size, 3 + p)), np.full(indptr.size - 1, -1)
+    sums = np.empty(p)
+    for row in range(len(own)):
+        j = row if row < n_first else positions[row - n_first]
+        if row_of[j] >= 0:
+            continue
+        start, stop, row_of[j] = indptr[j], indptr[j + 1], row
+        if stop - start == len(by_sample):  # as in `Scorer._adjust`; needed only without zeros
+            own[row, 2] = data[start]
+        entries = data[start:stop], indices[start:], own[row, 2]
+        own[row, 0], own[row, 1] = _add_own(*entries, by_sample, covariates, sums)
         for a in range(p):
             for b in range(p):
-                loadings[j, b] += sums[a] * mixing[a, b]
-    if k > 1:
-        _add_shared(data, indices, indptr, positions, origins, by_sample, products)
+                own[row, 3 + b] += sums[a] * mixing[a, b]
+        if row < n_first:
+            firsts[row] = own[row, 0]
 
-    information = np.zeros((k, k))
-    for j in range(k):
-        for other in range(j, -1, -1):
-            removed = 0.0
-            for b in range(p):
-                removed += loadings[j, b] * loadings[other, b]
-            if other == j and products[j, j] - removed <= EXPLAINED * removed:
-                score[j] = 0.0
-                break
-            if other == j or information[other, other] != 0.0:
-                left = weights[j] * weights[other] * (products[j, other] - removed)
-                information[j, other] = information[other, j] = left
-        score[j] *= weights[j]
-    return score, information
+    for s in range(bounds.size - 1):
+        room += (bounds[s + 1] - bounds[s]) ** 2
+    values, matrices, at = np.empty(positions.size), np.zeros(room), 0
+    for s in range(bounds.size - 1):
+        members, k = slice(bounds[s], bounds[s + 1]), bounds[s + 1] - bounds[s]
+        rows, matrix, at = np.empty((k, 3 + p)), matrices[at : at + k * k].reshape(k, k), at + k * k
+        for j in range(k):
+            for b in range(3 + p):
+                rows[j, b] = own[row_of[positions[bounds[s] + j]], b]
+        if k > 1:
+            _add_shared(data, indices, indptr, positions[members], rows, by_sample, matrix)
+        _adjust(rows, weights[members], values[members], matrix)
+    return values, matrices, firsts
 
 
 @inner_vectorized
@@ -81,16 +98,22 @@ def _add_own(
     covariates: Floats,
     sums: Floats,
 ) -> tuple[float, float]:
-    """z'r and z'Vz; and X'Vz, in `sums`."""
+    """z'r and z'Vz; and X'Vz, in `sums`. `samples` may go on beyond the values."""
     score = square = 0.0
     for b in range(sums.size):
         sums[b] = 0.0
-    for entry in range(values.size):
-        sample, value = np.uint32(samples[entry]), values[entry] - origin
-        weighted = value * by_sample[sample, 0]
-        score, square = score + value * by_sample[sample, 1], square + value * weighted
+    for entry in range(0, values.size, 2):  # two at once halve the stores; an odd last counts once
+        for ahead in range(entry + _AHEAD, min(entry + _AHEAD + 2, samples.size)):
+            prefetch(by_sample, samples[ahead])
+            prefetch(covariates, samples[ahead])
+        last = min(entry + 1, values.size - 1)
+        one, other = np.uint32(samples[entry]), np.uint32(samples[last])
+        x, y = values[entry] - origin, (values[last] - origin) * (last > entry)
+        score += x * by_sample[one, 1] + y * by_sample[other, 1]
+        vx, vy = x * by_sample[one, 0], y * by_sample[other, 0]
+        square += x * vx + y * vy
         for b in range(sums.size):
-            sums[b] += weighted * covariates[sample, b]
+            sums[b] += vx * covariates[one, b] + vy * covariates[other, b]
     return score, square
 
 
@@ -100,23 +123,43 @@ def _add_shared(
     indices: Array,
     indptr: Ints,
     positions: Ints,
-    origins: Floats,
+    rows: Floats,
     by_sample: Floats,
     products: Floats,
 ) -> None:
     """Z'VZ below the diagonal. Each entry is linked to the one before it of the same sample."""
-    count = 0
+    times, count = np.zeros(len(by_sample), np.uint8), 0  # 1: once, 2: more, 3: linked
     for position in positions:
-        count += indptr[position + 1] - indptr[position]
-    is_seen, latest = np.zeros(len(by_sample), np.bool_), np.empty(len(by_sample), np.int64)
+        for entry in range(indptr[position], indptr[position + 1]):
+            sample = np.uint32(indices[entry])
+            count += 2 * (times[sample] > 0)
+            times[sample] = 1 + (times[sample] > 0)
+    latest, at = np.empty(len(by_sample), np.int64), 0
     before, owners, values = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count)
-    at = 0
     for j in range(positions.size):
         for entry in range(indptr[positions[j]], indptr[positions[j] + 1]):
-            sample, value = np.uint32(indices[entry]), data[entry] - origins[j]
-            other = latest[sample] if is_seen[sample] else -1
+            sample = np.uint32(indices[entry])
+            if times[sample] == 1:
+                continue
+            other, value = latest[sample] if times[sample] == 3 else -1, data[entry] - rows[j, 2]
             before[at], owners[at], values[at] = other, j, value
-            is_seen[sample], latest[sample], at = True, at, at + 1
+            times[sample], latest[sample], at = 3, at, at + 1
             while other >= 0:
                 products[j, owners[other]] += value * values[other] * by_sample[sample, 0]
                 other = before[other]
+
+
+@inner
+def _adjust(rows: Floats, weights: Floats, score: Floats, matrix: Floats) -> None:
+    """From Z'VZ to u and W'W, weighted, with exact zeros for what is explained."""
+    for j in range(weights.size):
+        matrix[j, j], is_left = rows[j, 1], True
+        for other in range(j, -1, -1):
+            removed = 0.0
+            for b in range(3, rows.shape[1]):
+                removed += rows[j, b] * rows[other, b]
+            if other == j:
+                is_left = matrix[j, j] - removed > EXPLAINED * removed
+            left = weights[j] * weights[other] * (matrix[j, other] - removed)
+            matrix[j, other] = matrix[other, j] = left if is_left and matrix[other, other] else 0.0
+        score[j] = weights[j] * rows[j, 0] if is_left else 0.0

@@ -1,8 +1,9 @@
 """From a set's columns to its score, under one null model."""
 
 from functools import cached_property
+from typing import Self
 
-from genetests._study import Columns, Features, weighted_rows
+from genetests._study import Columns, Features, Sets, weighted_rows
 from genetests._utils import BySample, Floats, jit_vectorized
 from genetests.nulls import DiagonalWhitener, NullModel
 from ._carrier_route import CarrierRoute
@@ -38,6 +39,13 @@ class Scorer:
             factor = self._adjust(columns.dense())
         return Score(factor @ model.standardized, factor, True, model.dispersion, model.n_classes)
 
+    def score_sets(
+        self, features: Features, sets: Sets, n_first: int
+    ) -> tuple[list[Score], Floats]:
+        """Of sparse features under a GLM. Also the unweighted scores of the first features."""
+        assert isinstance(self._carriers, IndependentRoute)
+        return self._carriers.scores(features, sets, n_first)
+
     def _adjust(self, rows: Floats) -> Floats:
         # Every model has an intercept. Taking off the first sample's value is exact, so a large
         # offset costs no digits.
@@ -60,6 +68,19 @@ class ScoredSet:
         self._scorer, self._adjusted = scorer, adjusted
         self._scores: dict[bool | Scorer, Score] = {}
         self._collapsed: dict[SetStatistic, BySample] = {}
+
+    @classmethod
+    def with_score(cls, scorer: Scorer, columns: Columns, score: Score) -> Self:
+        scored = cls(scorer, columns, None)
+        scored._scores[False] = score
+        return scored
+
+    def member(self, j: int) -> "ScoredSet":
+        """One of its features alone."""
+        whole, score, own = self.columns, self.score(), slice(j, j + 1)
+        columns = Columns(whole.features, whole.positions[own], whole.weights[own], whole.densest)
+        score = Score(score.values[own], score.variances()[own, None], False, score.dispersion, 1)
+        return self.with_score(self._scorer, columns, score)
 
     def collapsed(self, statistic: SetStatistic) -> BySample:
         """The columns whose score the statistic takes, as samples × features."""

@@ -4,7 +4,7 @@ from ._carriers import effective_carriers, rests_on_few_samples
 from ._cohort import Cohort, Subset
 from ._comparison import Comparison, GeneValues, reference_code
 from ._design import Design, build_design, formula_variables
-from ._features import CELLS_PER_BLOCK, Columns, Features, weighted_rows
+from ._features import CELLS_PER_BLOCK, Columns, Features, Sets, weighted_rows
 from ._genes import Gene, gather_genes
 from ._kinship import kinship_matrix
 from ._loaders import Loader, PlainLoader, VariantLoader, frequencies_by_column, weights_by_column

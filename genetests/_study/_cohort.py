@@ -11,6 +11,7 @@ from genetests._utils import Array, InputError, Ints, examples
 from genetests.io.genotypes import Region
 from genetests.io.matrices import Matrix
 from genetests.io.tables import PEDIGREE_COLUMNS
+from ._design import Design, build_design
 from ._loaders import read_minor_alleles
 from ._membership import match_sets
 from ._samples import Study, finite, match_samples
@@ -36,6 +37,7 @@ class Cohort:
         self.study = _adjusted_for(self.conditioned, study, matrix)
         self._families = _families(matrix, y)
         self._subsets: dict[bytes, Subset] = {}
+        self._designs: dict[int, Design] = {}
 
     def having(self, name: Hashable) -> tuple[Study, Subset]:
         """The study of one phenotype, and its samples."""
@@ -54,6 +56,12 @@ class Cohort:
         )
         subset = Subset(places, len(own.rows))
         return own, self._subsets.setdefault(np.packbits(has).tobytes(), subset)
+
+    def design(self, study: Study, samples: Subset) -> Design:
+        """Of what `having` gave. Phenotypes with the same samples get the same."""
+        if id(samples) not in self._designs:
+            self._designs[id(samples)] = build_design(study.covariates, study.formula, None)
+        return self._designs[id(samples)]
 
     def families(self, study: Study) -> pd.Index | None:
         """The FID of each of its samples, if the genotypes or the phenotypes give them."""

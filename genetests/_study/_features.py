@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
@@ -48,11 +48,7 @@ class Features:
         else:
             data, indptr = block.data, block.indptr.astype(np.int64)
             indices = block.indices.astype(np.int32, copy=False)
-        return cls.of(data, indices, indptr, n_samples)
-
-    @classmethod
-    def of(cls, data: Floats, indices: Array | None, indptr: Ints, n_samples: int) -> Self:
-        mean, sd, n_missing = _impute_and_summarize(data, indptr, n_samples)
+        mean, sd, n_missing = impute_and_summarize(data, indptr, n_samples)
         return cls(data, indices, indptr, n_samples, mean, sd, n_missing)
 
 
@@ -99,6 +95,14 @@ class Columns:
         arrays = features.data, features.indices, features.indptr
         shape = features.n_samples, self.positions.size
         return sparse.csc_array(_gather(*arrays, self.positions, self.weights), shape)
+
+
+class Sets(NamedTuple):
+    """Several sets of the same features. Set i has the members from `bounds[i]` to the next."""
+
+    positions: Ints
+    weights: Floats
+    bounds: Ints
 
 
 def read_finite(matrix: Matrix, rows: Ints, columns: Ints) -> BySample:
@@ -174,7 +178,7 @@ def _scatter(
 
 
 @jit_vectorized
-def _impute_and_summarize(data: Floats, indptr: Ints, n_samples: int) -> Floats:
+def impute_and_summarize(data: Floats, indptr: Ints, n_samples: int) -> Floats:
     """Rows: mean, SD and number missing. Sums are taken about one of the feature's own values."""
     summary = np.zeros((3, indptr.size - 1))
     for j in range(indptr.size - 1):

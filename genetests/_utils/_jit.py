@@ -8,6 +8,8 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import ir
+from numba.core import cgutils
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -52,3 +54,24 @@ def inner_vectorized(function: Function) -> Function:
     """
     options = {"error_model": "numpy", "fastmath": {"reassoc"}, "forceinline": True}
     return register_jitable(**options)(function)
+
+
+intrinsic: Any = numba.extending.intrinsic  # its own annotations keep the typing context argument
+
+
+@intrinsic
+def prefetch(_: Any, table: Any, row: Any) -> Any:
+    """Ask for the start and the end of a row of a C-ordered table, and do not wait for them."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        array = context.make_array(signature.args[0])(context, builder, arguments[0])
+        width = builder.extract_value(array.shape, 1)
+        first = builder.mul(context.cast(builder, arguments[1], row, numba.intp), width)
+        byte, number = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [byte, number, number, number])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for place in (first, builder.add(first, builder.sub(width, width.type(1)))):
+            address = builder.bitcast(builder.gep(array.data, [place]), byte)
+            builder.call(function, [address, number(0), number(3), number(1)])
+
+    return numba.void(table, row), generate

@@ -254,10 +254,10 @@ class RegionScan(VariantOptions, ExplainedTest):
             Facts, family.residuals, family=family.name, are_genotypes=True, are_parts=True
         )
         policies = {
-            statistic: self._policy(facts(statistic))
-            for statistic in {STATISTICS[part.test] for part in self._parts()}
+            test: self._policy(facts(STATISTICS[test])) for test in _listed("tests", self.tests)
         }
-        model = family.fit(study, self.rank_normalize and family.residuals.are_normal)
+        normalizes = self.rank_normalize and family.residuals.are_normal
+        model = family.fit(study, normalizes, cohort.design(study, samples))
         study = replace(study, covariates=study.covariates.iloc[:, :0].copy())  # in the model now
         return Phenotype(name, samples, study, family, model, policies, {})
 

@@ -37,9 +37,12 @@ class Family(ABC):
         """The labels of a categorical outcome, in the order of their codes."""
         return None
 
-    def fit(self, study: Study, rank_normalize: bool = False) -> NullModel:
+    def fit(
+        self, study: Study, rank_normalize: bool = False, design: Design | None = None
+    ) -> NullModel:
+        """Outcomes of the same samples may share a `design`."""
         strata = study.strata if self.takes_strata else None
-        design = build_design(study.covariates, study.formula, strata)
+        design = design or build_design(study.covariates, study.formula, strata)
         if rank_normalize:
             return self._fit_normal_scores(study, design)
         return self._fit_as_given(study, design)

@@ -6,18 +6,15 @@ copy and 11 none.
 
 from typing import Any
 
-import numba
 import numpy as np
 from numba import types
 
-from genetests._utils import Array, Floats, Ints, jit
+from genetests._utils import Array, Floats, Ints, intrinsic, jit
 
 PADDING = 8  # spare bytes after the last variant, since whole words are loaded
 
 _ONE = np.uint64(1)
 _THREE = np.uint64(3)
-
-intrinsic: Any = numba.extending.intrinsic  # its own annotations keep the typing context argument
 
 
 @intrinsic

@@ -84,5 +84,5 @@ def read_samples(path: Path) -> pd.DataFrame:
 
 def is_case_control(values: Floats) -> bool:
     """PLINK writes 1 for a control, 2 for a case, and 0 or -9 where it is unknown."""
-    present = pd.unique(values[~np.isnan(values)])
-    return present.size <= 4 and {1, 2} <= set(present) <= {-9, 0, 1, 2}
+    are_codes = np.isin(values[~np.isnan(values)], (-9.0, 0.0, 1.0, 2.0)).all()
+    return bool(are_codes and 1 in values and 2 in values)

@@ -41,7 +41,8 @@ def plain_columns(
             dtype={j: np.float64 if j in numbers else object for j in range(width)},
             na_values=dict.fromkeys(numbers, _MISSING),
             keep_default_na=False,
-            float_precision="round_trip",
+            # The quicker parser is exact for up to 15 digits.
+            float_precision="round_trip" if len(body) > 12 * width * body.count(b"\n") else "high",
         )
     except ValueError:
         return None

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
+from scipy import linalg
 
-from genetests._utils import Floats, eigh
+from genetests._utils import Array, Floats, eigh
 from ._event import ScoreEvent, quadratic_event
 from ._rough_tail import RoughTails, equally_rare
 from ._sums import Sums
@@ -28,6 +30,16 @@ class Cumulants:
     third: Floats
     largest: Floats  # a bound on |eᵢ|
     counts: Floats | float = 1.0  # how many samples each eᵢ adds up
+
+    @classmethod
+    def of_features(cls, covariance: Floats, third: Floats, reach: Floats, counts: Array) -> Self:
+        """Each feature, less what the wider ones predict of it, is taken as one term."""
+        factor, order, rank, _ = linalg.lapack.dpstrf(covariance)
+        rows, lead = np.zeros((rank, third.size)), order[:rank] - 1
+        rows[:, order - 1] = np.triu(factor)[:rank] / factor.diagonal()[:rank, None]
+        second = factor.diagonal()[:rank] ** 2
+        share = second / covariance.diagonal()[lead]
+        return cls(rows, second, share * third[lead], reach[lead], counts[lead])
 
     @cached_property
     def covariance(self) -> Floats:

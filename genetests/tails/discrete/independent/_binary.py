@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from genetests._utils import Array, Basis, BySample, Floats, Ints, jit, require_memory
+from genetests._utils import Array, Basis, BySample, Floats, Ints, inner, jit, require_memory
 from .._cumulants import Cumulants
 from .._ties import group_rows
 from ._units import Units, Ways, cumulants_beside, rare_features
@@ -17,7 +17,7 @@ _MANY_SAMPLES = 20_000
 _MANY_CASES = 200.0
 _SOME_CASES = 15.0  # for a row that is far from significance
 # ... and as long as their skew changes log p by less than this.
-_POOLING_ERROR = 0.02
+POOLING_ERROR = 0.02
 # A few samples that each matter would not add up to a normal vector, whatever their skew.
 _LARGEST_POOLED_SHIFT = 0.25
 
@@ -42,10 +42,9 @@ class BinaryOutcomes:
         others = np.maximum(self.basis.squared_lengths() - first, 0.0)
         self._norms = [float(variance @ squares**1.5) ** (1 / 3) for squares in (first, others)]
 
-    def skew_bound(self, tilt: Floats) -> float:
-        """Σ vᵢ|Bᵢ·tilt|³ is at most this. Most of a tilt is on the first column, the intercept."""
-        first, others = self._norms
-        return (first * abs(tilt[0]) + others * math.sqrt(tilt[1:] @ tilt[1:])) ** 3
+    def skew_bound(self, first: float, others: float) -> float:
+        """Of Σ vᵢ|Bᵢ·t|³, from the lengths of t on the first column, the intercept, and beside it."""
+        return (self._norms[0] * abs(first) + self._norms[1] * others) ** 3
 
     def patterns(self, most: int) -> tuple[Ints, Ints, Ints] | None:
         """Each sample's group of equal covariates and mean, and each group's member and size."""
@@ -150,16 +149,16 @@ class BinaryScore:
             return np.delete(np.arange(outcomes.mean.size), self.carriers)
         means = outcomes.mean[self.carriers]
         tilt = self.loadings @ _worst_tilt(self.raw, means, self.observed, outcomes.total_variance)
-        if outcomes.skew_bound(tilt) <= 6.0 * _POOLING_ERROR:
+        if outcomes.skew_bound(tilt[0], math.sqrt(tilt[1:] @ tilt[1:])) <= 6.0 * POOLING_ERROR:
             return self.carriers[:0]
         shifts = np.abs(outcomes.basis.expand(tilt))
         shifts[self.carriers] = 0.0
         errors = outcomes.mean * (1.0 - outcomes.mean) * shifts * shifts * shifts / 6.0
         is_kept = shifts > _LARGEST_POOLED_SHIFT
         errors[is_kept] = 0.0
-        if errors.sum() > _POOLING_ERROR:
+        if errors.sum() > POOLING_ERROR:
             order = np.argsort(errors)
-            is_kept[order[np.cumsum(errors[order]) > _POOLING_ERROR]] = True
+            is_kept[order[np.cumsum(errors[order]) > POOLING_ERROR]] = True
         return np.flatnonzero(is_kept)
 
 
@@ -223,13 +222,19 @@ def _worst_tilt(raw: Floats, mean: Floats, observed: Floats, total_variance: flo
         for j in range(k):
             burden += raw[i, j] * tilt[j]
         spread += mean[i] * (1.0 - mean[i]) * burden**2
-    # The carriers' count of cases lies that many SDs above its mean at this shift of log odds.
-    rise = math.sqrt(square / largest / spread) if spread else 0.0
-    rise /= max(1.0 - carried / total_variance, 0.01)
-    shift = math.log1p(rise * (1.0 - chance)) - math.log1p(-min(rise * chance, 0.99))
+    shift = (
+        worst_shift(square / largest / spread, chance, carried / total_variance) if spread else 0.0
+    )
     for j in range(k):
         tilt[j] *= shift
     return tilt
+
+
+@inner
+def worst_shift(squared_rise: float, chance: float, share: float) -> float:
+    """The shift of log odds that raises the carriers' cases by this part of their variance."""
+    rise = math.sqrt(squared_rise) / max(1.0 - share, 0.01)
+    return math.log1p(rise * (1.0 - chance)) - math.log1p(-min(rise * chance, 0.99))
 
 
 def _require_rows(samples: int, features: int) -> None:

@@ -23,7 +23,7 @@ from ._pools import Pools
 from ._units import Units
 
 _MOST_GROUPS = 30  # more have too many outcomes to enumerate
-_INTEGRAL_WORK = 1e6
+INTEGRAL_WORK = 1e6
 
 
 class _UnitsConstraint(ScoreConstraint):
@@ -125,7 +125,7 @@ class BernoulliConstraint(_UnitsConstraint):
         if self._observed.size > 1 or not pooled.any():
             return math.nan
         sd, size = float(pooled[0, 0]), abs(float(self._observed[0]))
-        return log_two_point_tails(rows.ravel(), chances, sd, size, _INTEGRAL_WORK)
+        return log_two_point_tails(rows.ravel(), chances, sd, size, INTEGRAL_WORK)
 
     @cached_property
     def _groups(self) -> Groups | None:

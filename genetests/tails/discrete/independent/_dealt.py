@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from genetests._utils import Floats, Rng
 from ..._estimate import TailEstimate
@@ -47,17 +47,13 @@ class DealtConstraint(ScoreConstraint):
         return self
 
     def _cumulants(self, information: Floats) -> Cumulants:
-        """Each feature, less what the wider ones predict of it, is one sum of residuals."""
-        sd = np.sqrt(np.maximum(self._variances, 1e-300))
-        ratio = sd / np.sqrt(np.maximum(information.diagonal(), 1e-300))
-        factor, order, rank, _ = linalg.lapack.dpstrf(information * np.outer(ratio, ratio))
-        rows, lead = np.zeros((rank, sd.size)), order[:rank] - 1
-        rows[:, order - 1] = np.triu(factor)[:rank] / factor.diagonal()[:rank, None]
-        second, (first, _, cubes) = factor.diagonal()[:rank] ** 2, self._hand.by_stratum
+        ratio = np.sqrt(
+            np.maximum(self._variances, 1e-300) / np.maximum(information.diagonal(), 1e-300)
+        )
+        first, _, cubes = self._hand.by_stratum
         _, _, third, largest = self._pools.summaries[:, 0]
-        share, counts = second / sd[lead] ** 2, np.diff(self._z.indptr)[lead]
-        reach = (np.abs(first) @ largest)[lead]
-        return Cumulants(rows, second, share * (cubes @ third)[lead], reach, counts)
+        own = cubes @ third, np.abs(first) @ largest, np.diff(self._z.indptr)
+        return Cumulants.of_features(information * np.outer(ratio, ratio), *own)
 
     @property
     def _draw_work(self) -> float:
