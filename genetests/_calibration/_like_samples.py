@@ -104,8 +104,9 @@ def _ranks(rows: Floats, size: float) -> Floats:
     ranks = np.empty(rows.shape)
     for row, ranked in zip(rows, ranks, strict=True):
         rounded = np.round((row - row.mean()) / (np.ptp(row) + 1e-6 * size or 1.0), 7)
-        _, which, counts = np.unique(rounded, return_inverse=True, return_counts=True)
-        ranked[:] = (np.cumsum(counts) - 0.5 * (counts + 1))[which]
+        order = np.argsort(rounded)
+        starts = np.flatnonzero(np.diff(rounded[order], prepend=-np.inf, append=np.inf))
+        ranked[order] = np.repeat(0.5 * (starts[:-1] + starts[1:] - 1), np.diff(starts))
     return ranks
 
 

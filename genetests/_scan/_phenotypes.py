@@ -1,6 +1,7 @@
 """The phenotypes of a region scan, each with its null model for each chromosome."""
 
 from collections.abc import Hashable, Mapping
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field
 from threading import Lock
@@ -50,6 +51,12 @@ class Phenotype:
                     model = self.family.with_prediction(self.study, model, self.predictions[key])
                 self._ready[key] = Ready(self.family, model, self.policies)
             return self._ready[key]
+
+    def prepare(self, chromosome: str) -> None:
+        """Unless another thread is at it: so they share out the phenotypes, and do not queue."""
+        if not self._lock.locked():
+            with suppress(Exception):  # its rows will meet the error again, and report it
+                self.on(chromosome)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_ready": {}, "_lock": None}

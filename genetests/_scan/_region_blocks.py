@@ -48,6 +48,9 @@ class RegionBlock:
 
     def open(self) -> Callable[[int], Event | Combination]:
         layout, reader = list(self.layout()), self.plan.reader
+        for each in self.plan.phenotypes:
+            if isinstance(each, Phenotype):
+                each.prepare(self.genes[0].chromosome)
 
         @lru_cache(maxsize=1)
         def reading(gene: Gene) -> tuple[Any, dict[int, GeneVariants]]:

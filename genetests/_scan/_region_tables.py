@@ -4,7 +4,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from itertools import groupby
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 from typing import Any
 
 import numpy as np
@@ -38,10 +38,13 @@ class _Columns:
     def __init__(self) -> None:
         self._blocks: dict[int, dict[str, Array]] = {}
 
-    def add(self, place: int, names: Iterable[str], rows: Iterable[Sequence[Any]]) -> None:
-        for name, cells in zip(names, zip(*rows, strict=True), strict=True):
-            column = np.fromiter(cells, float if name in _NUMBERS else object, len(cells))
-            self._blocks.setdefault(place, {})[name] = column
+    def add(self, place: int, name: str, cells: Iterable[Any]) -> None:
+        column = np.fromiter(cells, float if name in _NUMBERS else object)
+        self._blocks.setdefault(place, {})[name] = column
+
+    def add_fields(self, place: int, names: Iterable[str], records: Sequence[Record]) -> None:
+        for name in names:
+            self.add(place, name, [record.get(name, math.nan) for record in records])
 
     def to_frame(self) -> pd.DataFrame:
         """Each column is let go as it is joined."""
@@ -66,15 +69,16 @@ class RegionTables:
         place = bisect_right(self._starts, rows[0].position) - 1
         layout = self._blocks[place].layout()
         labels = [(g.name, p.name, g.masks[m], part.cutoff, part.test) for g, p, m, part in layout]
-        self._details.add(place, _LABELS, labels)
-        self._details.add(place, _MEASURED, map(attrgetter(*_MEASURED), rows))
-        self._details.add(place, ["status"], ([status_of(row.doubts)] for row in rows))
-        extras = [*_EFFECT, "lead_variant"]
-        self._details.add(place, extras, (_cells(row.details or {}, extras) for row in rows))
+        for position, name in enumerate(_LABELS):
+            self._details.add(place, name, map(itemgetter(position), labels))
+        for name in _MEASURED:
+            self._details.add(place, name, map(attrgetter(name), rows))
+        self._details.add(place, "status", [status_of(row.doubts) for row in rows])
+        self._details.add_fields(place, [*_EFFECT, "lead_variant"], [r.details or {} for r in rows])
         groups = groupby(zip(rows, labels, strict=True), lambda pair: pair[1][:2])
         genes = [_gene_row(*zip(*group, strict=True)) for _, group in groups]
         self._genes[place] = [row for row, _ in genes]
-        self._notes.add(place, _NOTES, (_cells(notes, _NOTES) for _, notes in genes))
+        self._notes.add_fields(place, _NOTES, [notes for _, notes in genes])
 
     def details(self) -> pd.DataFrame:
         table = self._details.to_frame()
@@ -91,10 +95,6 @@ class RegionTables:
         return table[["phenotype", *table.columns.drop(["phenotype", "statistic"])]]
 
 
-def _cells(record: Record, names: list[str]) -> list[Any]:
-    return [record.get(name, math.nan) for name in names]
-
-
 def _gene_row(rows: Sequence[Row], labels: Sequence[tuple[Any, ...]]) -> tuple[Row, Record]:
     """The Cauchy combination, with equal weights; and what is known of the best tests."""
     tested = [i for i, row in enumerate(rows) if not math.isnan(row.log10_pvalue)]
@@ -103,11 +103,11 @@ def _gene_row(rows: Sequence[Row], labels: Sequence[tuple[Any, ...]]) -> tuple[R
     n_features = max(row.n_features for row in rows)
     if not tested:
         return Row(0, n_features, tuple(failures[:1]) or rows[-1].doubts), notes
-    row = combined([rows[i] for i in tested])
+    row = combined([rows[i] for i in tested], n_features)
     best, *_ = ranked = sorted(tested, key=lambda i: rows[i].log10_pvalue)
     notes["best_mask"], notes["best_max_maf"], notes["best_test"] = labels[best][2:]
     if (burden := next((i for i in ranked if labels[i][4] == "burden"), None)) is not None:
         notes["burden_mask"], notes["burden_max_maf"] = labels[burden][2:4]
         notes |= rows[burden].details or {}
     notes["lead_variant"] = (rows[best].details or {})["lead_variant"]
-    return row._replace(n_features=n_features, doubts=(*row.doubts, *failures[:1])), notes
+    return row._replace(doubts=(*row.doubts, failures[0])) if failures else row, notes

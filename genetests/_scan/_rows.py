@@ -38,10 +38,10 @@ class Row(NamedTuple):
     details: dict[str, Any] | None = None
 
 
-def combined(rows: Sequence[Row]) -> Row:
+def combined(rows: Sequence[Row], n_features: int) -> Row:
     """By Cauchy with equal weights, of rows that have p-values."""
     parts = np.array([_as_part(row) for row in rows])
-    return _cauchy_row(parts, np.ones(len(rows)), dict(enumerate(rows)), rows[0].position)
+    return Row(0, n_features, *_by_cauchy(parts, np.ones(len(rows)), dict(enumerate(rows))))
 
 
 def _as_part(row: Row) -> tuple[float, float, float, float]:
@@ -49,13 +49,15 @@ def _as_part(row: Row) -> tuple[float, float, float, float]:
     return _LN10 * row.log10_pvalue, _LN10 * row.log10_pvalue_screen, row.rel_se, largest
 
 
-def _cauchy_row(parts: Floats, weights: Floats, rows: dict[int, Row], position: int) -> Row:
-    """It has the null and method of the part that leads. One without a row is asymptotic."""
+def _by_cauchy(parts: Floats, weights: Floats, rows: dict[int, Row]) -> tuple[Any, ...]:
+    """A row's fields from `doubts` on, with the null and method of the part that leads.
+
+    A part without a row is asymptotic.
+    """
     log_p, log_screen, rel_se, lead = _combine_parts(parts, weights)
     method, null = (rows[lead].method, rows[lead].null) if lead in rows else ("exact", "asymptotic")
-    doubts = tuple(dict.fromkeys(doubt for row in rows.values() for doubt in row.doubts))
-    measured = log_p / _LN10, rel_se, method, null, log_screen / _LN10
-    return Row(position, 1, doubts, math.nan, *measured)
+    doubts = tuple(dict.fromkeys([doubt for row in rows.values() for doubt in row.doubts]))
+    return doubts, math.nan, log_p / _LN10, rel_se, method, null, log_screen / _LN10, math.nan
 
 
 @jit_brief
@@ -107,8 +109,8 @@ class Measurement:
             if math.isnan(rows[j].log10_pvalue):
                 return rows[j]._replace(n_features=parts.n_features)
             table[j] = _as_part(rows[j])
-        row = _cauchy_row(table, parts.weights, rows, position)
-        return row._replace(n_features=parts.n_features, details=parts.details)
+        fields = *_by_cauchy(table, parts.weights, rows), parts.details
+        return Row(position, parts.n_features, *fields)
 
     def _measure(self, event: Event, position: int, name: Hashable) -> Row:
         screen = event.screen

@@ -73,8 +73,17 @@ def combine_by_cauchy(log_p: Floats, weights: Floats, largest: Floats) -> float:
 
 def single_log_pvalues(score: Score) -> Floats:
     """Each feature's own, by normal theory; NaN for one that the covariates explain."""
-    variances = score.variances()
-    if not variances.any():
+    depths, any_left = _depths(score.values, score.variances().copy(), score.dispersion)
+    if not any_left:
         raise Untestable(EXPLAINED_BY_COVARIATES)
-    sd = np.sqrt(score.dispersion * np.where(variances > 0, variances, np.nan))
-    return math.log(2.0) + special.log_ndtr(-np.abs(score.values) / sd)
+    return math.log(2.0) + special.log_ndtr(depths)
+
+
+@jit_brief
+def _depths(scores: Floats, variances: Floats, dispersion: float) -> tuple[Floats, bool]:
+    """−|z|."""
+    depths, any_left = np.full(scores.size, np.nan), False
+    for j in range(scores.size):
+        if variances[j] > 0.0:
+            depths[j], any_left = -abs(scores[j]) / math.sqrt(dispersion * variances[j]), True
+    return depths, any_left

@@ -4,6 +4,8 @@ u = Z'r and W'W = Z'VZ − A'A, for A = B'VZ. Nothing here is as large as the co
 phenotypes fit in memory side by side.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 from genetests._study import Columns, Features, Sets
@@ -36,7 +38,7 @@ class IndependentRoute:
         stored = features.data, features.indices, features.indptr
         values, matrices, own = _scores(*stored, sets, n_first, self._by_sample, *self._basis)
         scores, bounds, at = [], sets.bounds.tolist(), 0
-        for start, stop in zip(bounds, bounds[1:], strict=False):
+        for start, stop in pairwise(bounds):
             k = stop - start
             matrix, at = matrices[at : at + k * k].reshape(k, k), at + k * k
             scores.append(Score(values[start:stop], matrix, False, self._dispersion, 1))

@@ -15,4 +15,11 @@ from ._predictions import match_predictions
 from ._samples import Kinship, Study, match_samples
 from ._scale import some_values, warn_if_counts
 from ._set_reader import Reading, SetReader
-from ._variables import check_varies, classes_of, levels_of, nonnegative_numbers_of, numbers_of
+from ._variables import (
+    check_varies,
+    classes_of,
+    few_values,
+    levels_of,
+    nonnegative_numbers_of,
+    numbers_of,
+)

@@ -1,5 +1,7 @@
 """One variable of the samples as labels, classes or numbers, or an error that says why not."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -13,6 +15,12 @@ def levels_of(column: pd.Series) -> tuple[Ints, pd.Index]:
         return column.cat.codes.to_numpy(np.int64), column.cat.categories
     codes, levels = pd.factorize(column, sort=True)
     return codes.astype(np.int64), levels
+
+
+def few_values(column: pd.Series) -> Any:
+    """The distinct values; or some of them, if there are more than ten."""
+    first = column.iloc[:100].unique()
+    return first if len(first) > 10 else column.unique()
 
 
 def check_not_mistyped(column: pd.Series) -> None:

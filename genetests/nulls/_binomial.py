@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from genetests._study import Design, Kinship, Study, levels_of
+from genetests._study import Design, Kinship, Study, few_values, levels_of
 from genetests._utils import Floats, InputError, examples
 from ._block_diagonal import split_into_pedigrees
 from ._effects import FirthLogOdds
@@ -23,7 +23,7 @@ class BinomialFamily(Family):
     residuals = Residuals(are_binary=True)
 
     def is_default_for(self, column: pd.Series) -> bool:
-        return column.nunique() == 2
+        return len(few_values(column)) == 2
 
     def classes(self, outcome: pd.DataFrame) -> pd.Index:
         return levels_of(outcome.iloc[:, 0])[1]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from genetests._study import Design, Kinship, Study, levels_of, numbers_of
+from genetests._study import Design, Kinship, Study, few_values, levels_of, numbers_of
 from genetests._utils import Array, Floats, InputError, examples, single_threaded_blas
 from ._block_diagonal import split_into_pedigrees
 from ._family import Family, Residuals
@@ -19,7 +19,7 @@ class GaussianFamily(Family):
     residuals = Residuals(are_normal=True)
 
     def is_default_for(self, column: pd.Series) -> bool:
-        if column.dtype.kind not in "iuf" or len(values := column.unique()) == 2:
+        if column.dtype.kind not in "iuf" or len(values := few_values(column)) == 2:
             return False
         if len(values) <= 4 and set(values) - {0, 1, 2} == {-9}:
             raise InputError(

@@ -43,7 +43,7 @@ class BinaryOutcomes:
         self._norms = [float(variance @ squares**1.5) ** (1 / 3) for squares in (first, others)]
 
     def skew_bound(self, first: float, others: float) -> float:
-        """Of Σ vᵢ|Bᵢ·t|³, from the lengths of t on the first column, the intercept, and beside it."""
+        """Of Σ vᵢ|Bᵢ·t|³, from the size of t on the first column, the intercept, and beside it."""
         return (self._norms[0] * abs(first) + self._norms[1] * others) ** 3
 
     def patterns(self, most: int) -> tuple[Ints, Ints, Ints] | None:

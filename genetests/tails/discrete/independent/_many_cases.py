@@ -22,6 +22,7 @@ from ._constraint import INTEGRAL_WORK, BernoulliConstraint
 from ._units import guide_table, next_case
 
 _CASES_PER_COVARIATE = 20
+_ERROR_OF_DRAWS = 0.1  # in the worst direction; a screen by draws has a standard error of 0.14
 
 
 class _Carriers(NamedTuple):
@@ -60,7 +61,8 @@ class ManyCasesConstraint(ScoreConstraint):
             *stored, outcomes.mean, u, information, outcomes.total_variance
         )
         self._carriers = _Carriers(*parts)
-        self.is_sound = outcomes.skew_bound(first, others) <= 6.0 * POOLING_ERROR
+        tolerated = POOLING_ERROR if u.size == 1 else _ERROR_OF_DRAWS
+        self.is_sound = outcomes.skew_bound(first, others) <= 6.0 * tolerated
 
     @staticmethod
     def suits(outcomes: BinaryOutcomes) -> bool:
@@ -123,7 +125,7 @@ def _gather(
     information: Floats,
     total_variance: float,
 ) -> tuple[tuple[Floats, Ints, Ints, Ints, Floats, Floats, Floats], float, float]:
-    """The fields of `_Carriers`; and the lengths of the worst At, on the intercept and beside it."""
+    """The fields of `_Carriers`; and the worst At, on the intercept and beside it."""
     k, size, count, chance, carried = indptr.size - 1, data.size, 0, 0.0, 0.0
     number_of = np.zeros(mean.size if k > 1 else 0, np.int32)  # carriers count from 1
     means, latest = np.empty(size), np.empty(size, np.int64)
