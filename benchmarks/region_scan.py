@@ -68,15 +68,16 @@ def write_people(folder, n_people, kinds, gaps):
         table.to_csv(folder / f"{name}.txt", sep=" ", na_rep="NA", float_format="%.5g", index=False)
 
 
-def scan(folder):
-    """From the files to the table."""
+def scan(folder, first=False):
+    """From the files to the table. A first run, of a few sets, imports and compiles."""
     warnings.simplefilter("ignore", gt.GenetestsWarning)
     masks = {name: folder / f"genes.{name}" for name in ("annotations", "masks")}
     test = gt.RegionScan(tests=("burden", "skat", "acat-v"), n_jobs=THREADS)
+    sets = gt.io.read_sets(folder / "genes.setlist", **masks)
     test.fit(
         gt.io.read_genotypes(folder / "exome.bed"),
         gt.io.read_table(folder / "phenotypes.txt"),
-        sets=gt.io.read_sets(folder / "genes.setlist", **masks),
+        sets=dict(list(sets.items())[:20]) if first else sets,
         covariates=gt.io.read_table(folder / "covariates.txt"),
     )
     assert (test.summary()["status"] == "ok").mean() > 0.99
@@ -94,8 +95,7 @@ def speed(folder, regenie, n_genes=500, n_people=50_000):
     print("phenotypes gaps   regenie  genetests   ratio")
     for kind, count, gaps in JOBS:
         write_people(folder, int(n_people), [kind] * count, gaps)
-        if count == 1:
-            scan(folder)  # imports and compiles
+        scan(folder, first=True)
         flags = REGENIE.split() + ["--bt", "--spa"] * (kind == "disease")
         command = [Path(regenie).resolve(), *flags]
         theirs = seconds(subprocess.run, command, cwd=folder, check=True, capture_output=True)

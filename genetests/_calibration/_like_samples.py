@@ -147,13 +147,14 @@ def _is_large(share: float, n: int, rank: int) -> bool:
 
 def _bisect(coordinates: Floats, weights: Floats, kinds: Ints) -> list[Ints]:
     """Cut the part that varies most at the mean of its widest coordinate, again and again."""
+    by_coordinate = np.ascontiguousarray(coordinates.T)
 
     def described(members: Ints) -> tuple[float, Ints, Floats]:
-        own = coordinates[members]
-        own = own - np.average(own, axis=0, weights=weights[members])
-        squares = weights[members] @ own**2
+        own, shares = by_coordinate.take(members, axis=1), weights[members]
+        own -= (own @ shares / shares.sum())[:, None]
+        squares = own**2 @ shares
         can_split = members.size >= 2 * _SMALLEST_STRATUM
-        return float(squares.sum()) * can_split, members, own[:, squares.argmax()]
+        return float(squares.sum()) * can_split, members, own[squares.argmax()]
 
     parts = [described(np.flatnonzero(kinds == kind)) for kind in range(kinds.max() + 1)]
     tolerated = _TOLERATED_VARIANCE * min(1.0, _USUAL_STUDY / kinds.size)
@@ -161,5 +162,12 @@ def _bisect(coordinates: Floats, weights: Floats, kinds: Ints) -> list[Ints]:
     while len(parts) < most and sum(part[0] for part in parts) > tolerated:
         _, members, along = parts.pop(int(np.argmax([part[0] for part in parts])))
         cut = min(max(int(np.sum(along < 0)), _SMALLEST_STRATUM), members.size - _SMALLEST_STRATUM)
-        parts += map(described, np.split(members[np.argsort(along, kind="stable")], [cut]))
+        parts += map(described, _split(members, along, cut))
     return [part[1] for part in parts]
+
+
+def _split(members: Ints, along: Floats, count: int) -> list[Ints]:
+    """The `count` lowest, and the others."""
+    if np.count_nonzero(is_low := along < 0) == count:
+        return [members[is_low], members[~is_low]]
+    return np.split(members[np.argsort(along, kind="stable")], [count])

@@ -129,26 +129,43 @@ def _add_shared(
     by_sample: Floats,
     products: Floats,
 ) -> None:
-    """Z'VZ below the diagonal. Each entry is linked to the one before it of the same sample."""
-    times, count = np.zeros(len(by_sample), np.uint8), 0  # 1: once, 2: more, 3: linked
+    """Z'VZ below the diagonal. Tables go by a sample's last bits, so they are as small as the set.
+
+    A first pass finds the few entries that may share a sample. Each is linked to the one before it
+    in its bucket.
+    """
+    count = 0
+    for position in positions:
+        count += indptr[position + 1] - indptr[position]
+    times, count = np.zeros(_power_of_two(min(16 * count, len(by_sample))), np.uint8), 0
+    bits = np.uint32(times.size - 1)
     for position in positions:
         for entry in range(indptr[position], indptr[position + 1]):
-            sample = np.uint32(indices[entry])
-            count += 2 * (times[sample] > 0)
-            times[sample] = 1 + (times[sample] > 0)
-    latest, at = np.empty(len(by_sample), np.int64), 0
-    before, owners, values = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count)
+            bucket = np.uint32(indices[entry]) & bits
+            count += 2 * (times[bucket] > 0)
+            times[bucket] = 1 + (times[bucket] > 0)
+    latest, at = np.full(_power_of_two(min(2 * count, len(by_sample))), -1), 0
+    links, values = np.empty((count, 3), np.int64), np.empty(count)
     for j in range(positions.size):
         for entry in range(indptr[positions[j]], indptr[positions[j] + 1]):
             sample = np.uint32(indices[entry])
-            if times[sample] == 1:
+            if times[sample & bits] == 1:
                 continue
-            other, value = latest[sample] if times[sample] == 3 else -1, data[entry] - rows[j, 2]
-            before[at], owners[at], values[at] = other, j, value
-            times[sample], latest[sample], at = 3, at, at + 1
+            other, value = latest[sample & (latest.size - 1)], data[entry] - rows[j, 2]
+            links[at, 0], links[at, 1], links[at, 2], values[at] = other, j, sample, value
+            latest[sample & (latest.size - 1)], at = at, at + 1
             while other >= 0:
-                products[j, owners[other]] += value * values[other] * by_sample[sample, 0]
-                other = before[other]
+                if links[other, 2] == sample:
+                    products[j, links[other, 1]] += value * values[other] * by_sample[sample, 0]
+                other = links[other, 0]
+
+
+@inner
+def _power_of_two(least: int) -> int:
+    size = 1
+    while size < least:
+        size *= 2
+    return size
 
 
 @inner

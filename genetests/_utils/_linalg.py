@@ -8,7 +8,7 @@ import numpy as np
 from ._jit import jit
 from ._typing import Array, Floats
 
-_SAMPLES_AT_ONCE = 8192
+_SAMPLES_AT_ONCE = 4096
 
 
 @jit
@@ -28,8 +28,8 @@ def sample_slices(n_samples: int) -> Iterator[slice]:
 
 def weighted_gram(table: Floats, weights: Floats) -> Floats:
     """X'VX, of samples × variables."""
-    parts = ((table[i].T * weights[i]) @ table[i] for i in sample_slices(len(table)))
-    return sum(parts, np.zeros(2 * table.shape[1:]))
+    parts = (table[i] * np.sqrt(weights[i])[:, None] for i in sample_slices(len(table)))
+    return sum((part.T @ part for part in parts), np.zeros(2 * table.shape[1:]))
 
 
 class Basis(NamedTuple):

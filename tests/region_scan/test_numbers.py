@@ -46,10 +46,11 @@ def test_firth_agrees_with_regenie(scan, exome):
 
 
 @pytest.mark.parametrize(("carriers", "cases"), [(1, 0), (1, 1), (12, 0), (12, 3), (60, 25)])
-def test_firth_maximizes_the_penalized_likelihood(carriers, cases):
+@pytest.mark.parametrize("baseline", [-4, -2])  # few cases, and many
+def test_firth_maximizes_the_penalized_likelihood(carriers, cases, baseline):
     rng, n = np.random.default_rng(0), 3000
     x, g = rng.normal(size=n), (np.arange(n) < carriers) * 1.0
-    y = np.where(g, np.arange(n) < cases, rng.random(n) < special.expit(x - 4))
+    y = np.where(g, np.arange(n) < cases, rng.random(n) < special.expit(x + baseline))
     design = np.column_stack([np.ones(n), x, g])
 
     def information(b):
@@ -60,7 +61,7 @@ def test_firth_maximizes_the_penalized_likelihood(carriers, cases):
         likelihood = stats.bernoulli.logpmf(y, special.expit(design @ b)).sum()
         return -likelihood - 0.5 * np.linalg.slogdet(information(b))[1]
 
-    truth = optimize.minimize(loss, [-4, 1, 0], method="Nelder-Mead", tol=1e-7).x
+    truth = optimize.minimize(loss, [baseline, 1, 0], method="Nelder-Mead", tol=1e-7).x
     test = gt.RegionScan(tests="burden", max_maf=0.5, method="exact")
     row = test.fit(g[:, None], y, sets={"gene": [0]}, covariates=x).details().iloc[0]
     assert row.beta == pytest.approx(truth[-1], abs=0.01)

@@ -83,13 +83,13 @@ class AliasTables(NamedTuple):
     def of(cls, laws: list[Law]) -> "AliasTables":
         starts = np.cumsum([0, *(law.values.size for law in laws)])
         values, chances, blocks = map(np.concatenate, zip(*laws, strict=True))
-        cutoff, alias = _pair_up(chances, starts)
+        cutoff, alias = pair_up(chances, starts)
         pairs = np.column_stack([np.arange(alias.size), alias]).ravel()
         return cls(starts, cutoff, values[pairs], blocks[pairs])
 
 
 @jit
-def _pair_up(chances: Floats, starts: Ints) -> tuple[Floats, Ints]:
+def pair_up(chances: Floats, starts: Ints) -> tuple[Floats, Ints]:
     """Vose's method: each point below the mean chance is topped up by one above it."""
     cutoff, alias, stack = chances.copy(), np.arange(chances.size), np.arange(chances.size)
     for law in range(starts.size - 1):

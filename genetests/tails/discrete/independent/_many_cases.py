@@ -17,9 +17,10 @@ from ...exact import log_two_point_tails
 from .._base import ScoreConstraint
 from .._cumulants import Cumulants, observed_event
 from .._event import ScoreEvent, quadratic_event
+from .._walk import new_stream, uniforms
 from ._binary import POOLING_ERROR, BinaryOutcomes, worst_shift
 from ._constraint import INTEGRAL_WORK, BernoulliConstraint
-from ._units import guide_table, next_case
+from ._laws import pair_up
 
 _CASES_PER_COVARIATE = 20
 _ERROR_OF_DRAWS = 0.1  # in the worst direction; a screen by draws has a standard error of 0.14
@@ -35,6 +36,16 @@ class _Carriers(NamedTuple):
     values: Floats
     gram: Floats  # G
     sums: Floats  # of zμ, zv, z³κ₃ and z, and the largest |z|; × features
+
+
+class _Recipe(NamedTuple):
+    """A Poisson number of hits fall on carriers, and one who gets any is a case."""
+
+    hazard: float
+    cutoff: Floats  # as in `AliasTables`
+    alias: Ints
+    slopes: Floats  # G⁻¹·I
+    root: Floats  # of the normal part's covariance
 
 
 class ManyCasesConstraint(ScoreConstraint):
@@ -94,8 +105,10 @@ class ManyCasesConstraint(ScoreConstraint):
         return observed_event(cumulants, u, rho, linear)
 
     @cached_property
-    def _recipe(self) -> tuple[Floats, Ints, Floats, Floats]:
-        return _recipe(self._carriers.means, self._carriers.gram, self._information)
+    def _recipe(self) -> _Recipe:
+        hazards = -np.log1p(-np.minimum(self._carriers.means, 1.0 - 1e-14))
+        tables = pair_up(hazards / (total := hazards.sum()), np.array([0, hazards.size]))
+        return _Recipe(total, *tables, *_regression(self._carriers.gram, self._information))
 
     @property
     def _draw_work(self) -> float:
@@ -106,7 +119,7 @@ class ManyCasesConstraint(ScoreConstraint):
         return self._outcomes.log_observed
 
     def _draw_scores(self, count: int, rng: Rng) -> Floats:
-        return _draw(self._carriers, *self._recipe, count, rng)
+        return _draw(self._carriers, self._recipe, count, rng)
 
     def _sample_tail(self, rng: Rng, rtol: float) -> TailEstimate:
         return self._whole()._sample_tail(rng, rtol)
@@ -167,19 +180,13 @@ def _gather(
 
 
 @jit
-def _recipe(
-    means: Floats, gram: Floats, information: Floats
-) -> tuple[Floats, Ints, Floats, Floats]:
-    """The carriers' cumulative hazard with its guide; G⁻¹·I; and a root of the normal part."""
-    hazard, total = np.empty(means.size), 0.0
-    for i in range(means.size):
-        hazard[i] = total = total - math.log1p(-min(means[i], 1.0 - 1e-14))
+def _regression(gram: Floats, information: Floats) -> tuple[Floats, Floats]:
     slopes = np.dot(_power(gram, -1.0), information)
     left = np.dot(information, slopes)
     for i in range(len(left)):
         for j in range(len(left)):
             left[i, j] = information[i, j] - left[i, j]
-    return hazard, guide_table(hazard), slopes, _power(left, 0.5)
+    return slopes, _power(left, 0.5)
 
 
 @inner
@@ -195,27 +202,23 @@ def _power(matrix: Floats, exponent: float) -> Floats:
 
 
 @jit
-def _draw(
-    carriers: _Carriers,
-    hazard: Floats,
-    guide: Ints,
-    slopes: Floats,
-    root: Floats,
-    count: int,
-    rng: Rng,
-) -> Floats:
+def _draw(carriers: _Carriers, recipe: _Recipe, count: int, rng: Rng) -> Floats:
     _, latest, before, owners, values, _, sums = carriers
+    hazard, cutoff, alias, slopes, root = recipe
     own, normal = np.empty((count, len(root))), np.empty((count, len(root)))
+    stream, last_hit = new_stream(rng), np.full(latest.size, -1, np.int32)
     for draw in range(count):
         for j in range(len(root)):
             own[draw, j], normal[draw, j] = -sums[0, j], rng.standard_normal()
-        case = next_case(hazard, guide, rng.standard_exponential())
-        while case < hazard.size:
-            entry = latest[case]
+        for _ in range(rng.poisson(hazard)):
+            stream, first, second = uniforms(stream)
+            point = np.uint64(first * latest.size)
+            jump = (second >= cutoff[point]) * (alias[point] - np.int64(point))  # without a branch
+            case = np.uint64(np.int64(point) + jump)
+            entry, last_hit[case] = -1 if last_hit[case] == draw else latest[case], draw
             while entry >= 0:
-                own[draw, owners[entry]] += values[entry]
+                own[draw, np.uint64(owners[entry])] += values[entry]
                 entry = before[entry]
-            case = next_case(hazard, guide, hazard[case] + rng.standard_exponential())
     scores, normal = np.dot(own, slopes), np.dot(normal, root)
     for draw in range(count):
         for j in range(len(root)):
