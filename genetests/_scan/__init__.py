@@ -11,4 +11,4 @@ from ._region_blocks import RegionPlan, region_blocks
 from ._region_tables import RegionTables
 from ._rows import Measurement
 from ._set_blocks import Analysis, set_blocks
-from ._table import CORRECTIONS, adjusted_and_ranked, grouping_of, ranked_table
+from ._table import CORRECTIONS, adjusted_and_ranked, grouping_of, leading_rows, ranked_table

@@ -31,11 +31,12 @@ class Ready:
 class Phenotype:
     name: Hashable
     samples: Subset  # one object for all phenotypes with the same samples
-    study: Study
+    report: str
     family: Family
     model: NullModel
     policies: Mapping[str, Policy]  # by test
-    predictions: Mapping[str, Array]  # by chromosome; empty without loco
+    predictions: Mapping[str, Array] = field(default_factory=dict)  # by chromosome
+    study: Study | None = None  # with predictions
     _ready: dict[str, Ready] = field(default_factory=dict)
     _lock: Any = field(default_factory=Lock)
 
@@ -47,7 +48,7 @@ class Phenotype:
                 if len(self._ready) == _CHROMOSOMES_KEPT:
                     del self._ready[next(iter(self._ready))]
                 model = self.model
-                if key:
+                if key and self.study:
                     model = self.family.with_prediction(self.study, model, self.predictions[key])
                 self._ready[key] = Ready(self.family, model, self.policies)
             return self._ready[key]
@@ -71,3 +72,7 @@ class BadPhenotype:
 
     name: Hashable
     reason: str
+
+    @property
+    def report(self) -> str:
+        return f"The phenotype {self.name!r} is not tested. {self.reason}"

@@ -1,12 +1,13 @@
 """From the rows of a scan to the ranked, adjusted table."""
 
+import math
 from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
 
 from genetests._calibration import status_of
-from genetests._utils import Floats, warn
+from genetests._utils import Floats, check_alpha, check_count, warn
 from ._rows import Row
 
 _PVALUES = ["pvalue", "pvalue_adj", "log10_pvalue", "log10_pvalue_adj"]
@@ -26,6 +27,12 @@ def ranked_table(
     rho = ["rho"] if table["rho"].notna().any() else []
     _warn_of_trouble(table)
     return table[["n_features", "statistic", *_PVALUES, *_PROVENANCE, *rho, *annotations.columns]]
+
+
+def leading_rows(table: pd.DataFrame, top: int | None, alpha: float | None) -> pd.DataFrame:
+    if alpha is not None:
+        table = table[table["log10_pvalue_adj"] <= math.log10(check_alpha(alpha))]
+    return table.iloc[: None if top is None else check_count("top", top, least=0)]
 
 
 def grouping_of(table: pd.DataFrame) -> list[str]:

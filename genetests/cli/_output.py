@@ -1,10 +1,10 @@
 """Where the results go, checked before any work is done."""
 
-import math
 from pathlib import Path
 
 import pandas as pd
 
+from genetests._scan import leading_rows
 from genetests._utils import check_alpha, check_count, check_writable
 from ._figure import check_plot, write_plot
 from ._messages import say
@@ -31,17 +31,14 @@ def check_output(options: Options, inputs: list[Path]) -> None:
 
 def write_results(results: pd.DataFrame, options: Options, correction: str) -> None:
     say(_tally(results, options.get("alpha", _USUAL_ALPHA), correction))
-    chosen = results
-    if "alpha" in options:
-        chosen = results[results["log10_pvalue_adj"] <= math.log10(options["alpha"])]
-    write_table(chosen.iloc[: options.get("top")], options.get("out"))
+    write_table(leading_rows(results, options.get("top"), options.get("alpha")), options.get("out"))
     if "plot" in options:
         write_plot(results, options["plot"], options.get("plot_kind", "overview"))
 
 
 def _tally(results: pd.DataFrame, alpha: float, correction: str) -> str:
     tested = results["log10_pvalue"].notna()
-    n_passed = (results["pvalue_adj"] <= alpha).sum()
+    n_passed = len(leading_rows(results, None, alpha))
     tally = f"Tested {tested.sum():,} of {len(results):,}; "
     tally += f"{n_passed:,} pass {correction} at {alpha:g}."
     if not tested.all():

@@ -14,11 +14,18 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from genetests._calibration import NULLS, Facts, Policy
-from genetests._scan import CORRECTIONS, Block, Checkpoint, Measurement, Scan, ranked_table
+from genetests._scan import (
+    CORRECTIONS,
+    Block,
+    Checkpoint,
+    Measurement,
+    Scan,
+    leading_rows,
+    ranked_table,
+)
 from genetests._study import Study
 from genetests._utils import (
     InputError,
-    check_alpha,
     check_choice,
     check_count,
     check_number,
@@ -53,10 +60,7 @@ class BaseTest(BaseEstimator):
             Keep only the rows whose adjusted p-value is at most this.
         """
         check_is_fitted(self, "results_")
-        table = self.results_
-        if alpha is not None:
-            table = table[table["log10_pvalue_adj"] <= math.log10(check_alpha(alpha))]
-        return table.iloc[: None if top is None else check_count("top", top, least=0)].copy()
+        return leading_rows(self.results_, top, alpha).copy()
 
     def _check_options(self) -> None:
         """Cheap, and called before any data is touched."""

@@ -25,6 +25,7 @@ from genetests._study import (
     Cutoff,
     Gene,
     GeneReader,
+    Study,
     frequencies_by_column,
     gather_genes,
     match_predictions,
@@ -41,7 +42,7 @@ from genetests._utils import (
     warn,
 )
 from genetests.io.matrices import as_matrix
-from genetests.nulls import choose_family
+from genetests.nulls import Family, choose_family
 from ._packing import ExplainedTest
 from ._variant_options import VariantOptions
 
@@ -162,9 +163,9 @@ class RegionScan(VariantOptions, ExplainedTest):
         tables = RegionTables(blocks)
         self._loop().feed(blocks, checkpoint, tables.add)
         self.results_, self.details_ = tables.summary(places, self.correction), tables.details()
-        self.n_samples_ = {each.name: len(each.study.rows) for each in tested}
+        self.n_samples_ = {each.name: each.samples.size for each in tested}
         self.family_ = {each.name: each.family.name for each in tested}
-        self.report_ = " ".join([report, matched.report, *map(_describe, phenotypes)])
+        self.report_ = " ".join([report, matched.report, *(each.report for each in phenotypes)])
         self._explainer = GeneExplainer(plan, genes)
         return self
 
@@ -229,22 +230,24 @@ class RegionScan(VariantOptions, ExplainedTest):
         phenotypes: list[Phenotype | BadPhenotype] = []
         for name in cohort.names:
             try:
-                phenotype = self._phenotype(cohort, name)
+                phenotype, study = self._phenotype(cohort, name)
             except InputError as error:
                 phenotypes.append(BadPhenotype(name, str(error)))
                 continue
             if loco is not None:
-                ids, families = phenotype.study.ids, cohort.families(phenotype.study)
+                ids, families = study.ids, cohort.families(study)
                 phenotype.predictions = match_predictions(loco, name, ids, families, chromosomes)
+                # To be fitted again. The covariates are in the model.
+                phenotype.study = replace(study, covariates=study.covariates.iloc[:, :0].copy())
             phenotypes.append(phenotype)
         bad = [each for each in phenotypes if isinstance(each, BadPhenotype)]
         if len(bad) == len(phenotypes):
             raise InputError(bad[0].reason)
         for each in bad:
-            warn(_describe(each))
+            warn(each.report)
         return phenotypes
 
-    def _phenotype(self, cohort: Cohort, name: Hashable) -> Phenotype:
+    def _phenotype(self, cohort: Cohort, name: Hashable) -> tuple[Phenotype, Study]:
         study, samples = cohort.having(name)
         family = choose_family(self.family, study.outcome)
         if family.name not in _FAMILIES:
@@ -258,8 +261,7 @@ class RegionScan(VariantOptions, ExplainedTest):
         }
         normalizes = self.rank_normalize and family.residuals.are_normal
         model = family.fit(study, normalizes, cohort.design(study, samples))
-        study = replace(study, covariates=study.covariates.iloc[:, :0].copy())  # in the model now
-        return Phenotype(name, samples, study, family, model, policies, {})
+        return Phenotype(name, samples, _describe(study, family), family, model, policies), study
 
 
 def _listed(option: str, value: Any) -> list[Any]:
@@ -278,11 +280,8 @@ def _cutoffs(option: str, value: Any) -> list[Cutoff]:
     return sorted(cutoffs, key=lambda cutoff: 0 if cutoff == SINGLETON else cutoff)
 
 
-def _describe(phenotype: Phenotype | BadPhenotype) -> str:
-    if isinstance(phenotype, BadPhenotype):
-        return f"The phenotype {phenotype.name!r} is not tested. {phenotype.reason}"
-    study, family = phenotype.study, phenotype.family
-    described = f"{phenotype.name!r}: {family.name}, {len(study.rows):,} samples"
+def _describe(study: Study, family: Family) -> str:
+    described = f"{study.y.name!r}: {family.name}, {len(study.rows):,} samples"
     if (classes := family.classes(study.outcome)) is None:
         return f"{described}."
     return f"{described}, of which {np.sum(study.y == classes[1]):,} are cases ({classes[1]})."
