@@ -140,9 +140,11 @@ def _is_significant(basis: Floats, values: Floats) -> bool:
     return _is_large(np.sum((values @ basis) ** 2) / (values @ values or 1.0), *basis.shape)
 
 
-def _is_large(share: float, n: int, rank: int) -> bool:
+def _is_large(share: Floats | float, n: int, rank: int) -> bool:
     """By the F-test of terms that explain this share of a sum of squares."""
-    return bool(special.betaincc(0.5 * rank, 0.5 * (n - rank), min(share, 1.0)) < _SIGNIFICANT)
+    return bool(
+        special.betaincc(0.5 * rank, 0.5 * (n - rank), np.minimum(share, 1.0)) < _SIGNIFICANT
+    )
 
 
 def _bisect(coordinates: Floats, weights: Floats, kinds: Ints) -> list[Ints]:

@@ -109,7 +109,7 @@ class Measurement:
             if math.isnan(rows[j].log10_pvalue):
                 return rows[j]._replace(n_features=parts.n_features)
             table[j] = _as_part(rows[j])
-        fields = *_by_cauchy(table, parts.weights, rows), parts.details
+        fields: tuple[Any, ...] = *_by_cauchy(table, parts.weights, rows), parts.details
         return Row(position, parts.n_features, *fields)
 
     def _measure(self, event: Event, position: int, name: Hashable) -> Row:

@@ -62,9 +62,21 @@ class GeneVariants:
             read, places = as_minor_alleles(own), _EVERYONE
         given = _ONE[:0] if reader.frequencies is None else reader.frequencies[gene.columns]
         facts = gene.weights, given, gene.chromosome == "X", reader.rules
-        found = masked(*_stored(read), places, samples.size, *facts)
-        self._calls, stored, summary, self.densities, carriers, self.chosen, sets = found
-        self.features, self.sets = Features(*stored, samples.size, *summary), Sets(*sets)
+        data, indices, indptr = _stored(read)
+        found = masked(data, indices, indptr, places, samples.size, *facts)
+        (
+            self._calls,
+            (data, indices, indptr),
+            summary,
+            self.densities,
+            carriers,
+            self.chosen,
+            sets,
+        ) = found
+        self.features, self.sets = (
+            Features(data, indices, indptr, samples.size, *summary),
+            Sets(*sets),
+        )
         self.carriers: list[int] = carriers.tolist()  # of each feature
         self.sizes: list[list[int]] = self.chosen.sum(axis=2).tolist()
         self._bounds = self.sets.bounds.tolist()

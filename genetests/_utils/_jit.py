@@ -24,7 +24,8 @@ def jit(function: Function) -> Function:
 
 def jit_brief(function: Function) -> Function:
     """Like `jit`, for microseconds of work: handing the GIL over and back would take longer."""
-    return cast(Function, numba.njit(**_OPTIONS | {"nogil": False}, fastmath=False)(function))
+    options: dict[str, Any] = _OPTIONS | {"nogil": False}
+    return cast(Function, numba.njit(**options, fastmath=False)(function))
 
 
 def jit_inline(function: Function) -> Function:

@@ -1,7 +1,7 @@
 """Linear algebra that holds neither the GIL nor a second copy of a biobank's covariates."""
 
 from collections.abc import Iterator
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -41,11 +41,12 @@ class Basis(NamedTuple):
     @classmethod
     def of(cls, table: Floats, weights: Floats) -> Self:
         """By the QR decomposition of √V·table, a slice of samples at a time."""
-        table, triangle = np.ascontiguousarray(table, np.float64), table[:0]
+        table = np.ascontiguousarray(table, np.float64)
+        triangle: Any = table[:0]
         for i in sample_slices(len(table)):
             whitened = np.vstack([triangle, table[i] * np.sqrt(weights[i])[:, None]])
             triangle = np.linalg.qr(whitened, mode="r")
-        return cls(table, np.linalg.inv(triangle))
+        return cls(table, np.linalg.inv(triangle).astype(np.float64))
 
     def rows(self, samples: Array | slice) -> Floats:
         return self.table[samples] @ self.mixing

@@ -60,4 +60,4 @@ def _count_cells(body: bytes, sep: str, n_rows: int) -> int:
     if sep != " ":
         return body.count(sep.encode()) + n_rows
     is_text = np.frombuffer(body, np.uint8) > ord(" ")
-    return int(is_text[0]) + np.count_nonzero(is_text[1:] > is_text[:-1])
+    return int(is_text[0] + np.count_nonzero(is_text[1:] > is_text[:-1]))

@@ -173,7 +173,7 @@ def _pooled(basis: Floats, variance: Floats, loadings: Floats) -> Floats:
     """Rows whose Gram matrix is A'(I − Σ vᵢBᵢBᵢ')A, over the samples that are kept apart."""
     if loadings.shape[1] == 1:
         left = loadings[:, 0] @ loadings[:, 0] - variance @ (basis @ loadings[:, 0]) ** 2
-        return np.full((1, 1), math.sqrt(max(left, 0.0)))
+        return np.full((1, 1), math.sqrt(max(float(left), 0.0)))
     shares, axes = np.linalg.eigh(np.eye(len(loadings)) - (basis.T * variance) @ basis)
     return (axes * np.sqrt(np.maximum(shares, 0.0))).T @ loadings
 
