@@ -1,4 +1,4 @@
-from . import datasets, io, pl, tails, tl
+from . import datasets, io, pl, pp, tails, tl
 from ._utils import GenetestsWarning, InputError
 from .estimators import (
     SKAT,
@@ -28,5 +28,6 @@ __all__ = [
     "SKAT", "AnyOf", "BruteForce", "CrossEntropy", "CustomConstraint", "GenetestsWarning",
     "GlobalTest", "InputError", "LinearConstraint", "MultilevelCrossEntropy", "QuadraticConstraint",
     "RatioTest", "RegionScan", "TailEstimate", "cauchy_combination", "datasets", "io",
-    "kinship_matrix", "merge_results", "pl", "sensitivity", "tail_probability", "tails", "tl",
+    "kinship_matrix", "merge_results", "pl", "pp", "sensitivity", "tail_probability", "tails",
+    "tl",
 ]  # fmt: skip

@@ -65,7 +65,13 @@ class ResidualShapes:
         second, third, fourth = (averaged(squares * each) for each in (1.0, centered, squares))
         expected = averaged(assumed) * np.maximum(1.0 - len(model.design.values) / n, 0.0)
         noise = np.maximum(fourth - second**2, 0.0) + 1e-3 * expected**2 + 1e-300
-        gaps = sizes * ((second - expected) ** 2 / noise + mean**2 / (second + 1e-300))
+        spread = second + 1e-300
+        if declared.are_binary:  # a stratum without a case has no noise of its own to go by
+            noise, spread = (
+                np.maximum(noise, expected * (1 - 4 * expected)),
+                np.maximum(spread, expected),
+            )
+        gaps = sizes * ((second - expected) ** 2 / noise + mean**2 / spread)
         is_off = special.chdtrc(2 * gaps.size, gaps.sum()) < _SIGNIFICANT
         self.is_mismatched = bool(is_off and n >= _FEWEST_TO_TELL)
         # A few huge counts hide from that test in its own noise.
@@ -81,7 +87,10 @@ class ResidualShapes:
         self._share = float(np.sum((sizes.T @ second) ** 2) / (sizes.T @ total).item() ** 2)
         self._skew_share = float(np.sum((sizes.T @ second) ** 3) / (sizes.T @ total).item() ** 3)
         columns = [total, skew, (fourth - 3.0 * second**2).sum(axis=1), expected.sum(axis=1)]
-        means = model.without_covariates(mean[strata][:, :1])[:, 0]
+        means, basis = mean[strata, 0], model.covariates
+        means -= model.weights * basis.expand(
+            basis.coordinates(means)
+        )  # as a fit does to residuals
         is_modelled = (
             declared.are_independent and model.relatives is None and not self.is_mismatched
         )

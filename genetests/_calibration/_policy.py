@@ -124,7 +124,7 @@ class Policy:
         if is_binary and screen is self._asymptotic and is_near and self._is_lumpy(scored, event):
             return self._resampled(event, self._bernoulli, scored, self._facts.are_parts)
         flaw = self._flaw(scored, screen, event)
-        if flaw is Flaw.SCALE:
+        if flaw is Flaw.SCALE and not (is_binary and self._is_lumpy(scored, event)):
             return self._rescaled(scored)
         if flaw:
             return self._resampled(event, self._bernoulli if is_binary else self._empirical, scored)

@@ -13,6 +13,7 @@ from genetests._statistics import EXPLAINED_BY_COVARIATES, Scorer, SetStatistic
 from genetests._study import Membership, SetReader
 from genetests._utils import Floats, InputError, Untestable, suggestion
 from genetests.nulls import NullModel
+from ._competitive import CompetitivePolicy
 
 
 class Contributions(NamedTuple):
@@ -44,6 +45,7 @@ class Explainer:
     is_linear: bool
     samples: pd.Index
     classes: pd.Index | None
+    competitive: CompetitivePolicy | None = None
 
     def explain(self, name: Hashable) -> Contributions:
         if name not in self.sets.names:
@@ -58,6 +60,7 @@ class Explainer:
             score = Scorer(self.model).score(columns, adjusted=None, needs_factor=False)
             if not score.variances().any():
                 raise Untestable(EXPLAINED_BY_COVARIATES)
+            features = self.competitive.by_feature(columns) if self.competitive else None
         except Untestable as reason:
             raise InputError(f"The set {name!r} was not tested: {reason}.") from None
 
@@ -67,8 +70,9 @@ class Explainer:
         loadings = loadings / (np.sum(u * loadings) or 1.0)
         sd = np.sqrt(score.dispersion * score.variances()).reshape(u.shape)
         z = np.sign(columns.weights) * u / np.where(sd > 0, sd, np.inf)
-        names = self.reader.matrix.features[reading.columns[columns.positions]]
-        features = self._by_feature(np.sum(u * loadings, axis=0), z).set_axis(names)
+        if features is None:
+            features = self._by_feature(np.sum(u * loadings, axis=0), z)
+        features = features.set_axis(self.reader.matrix.features[columns.in_x()])
         samples = self._by_sample(loadings @ columns.dense())
         return Contributions(_ranked(features, "feature"), _ranked(samples, "sample"))
 

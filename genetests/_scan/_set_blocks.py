@@ -11,6 +11,7 @@ from genetests._calibration import Concern, Event, Policy
 from genetests._statistics import ScoredSet, Scorer
 from genetests._study import CELLS_PER_BLOCK, Membership, Reading, SetReader
 from genetests._utils import Floats, Ints, Untestable
+from ._competitive import CompetitivePolicy
 from ._loop import block_size
 
 _SETS_PER_BLOCK = 128
@@ -20,7 +21,7 @@ class Analysis(NamedTuple):
     """One question that is put to every set. Neighbours with the same scorer share the score."""
 
     scorer: Scorer
-    policy: Policy
+    policy: Policy | CompetitivePolicy
 
 
 class _InMemory(NamedTuple):

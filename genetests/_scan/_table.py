@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Hashable, Sequence
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
 from genetests._calibration import status_of
-from genetests._utils import Floats, check_alpha, check_count, warn
+from genetests._utils import Floats, Ints, check_alpha, check_count, warn
 from ._rows import Row
 
 _PVALUES = ["pvalue", "pvalue_adj", "log10_pvalue", "log10_pvalue_adj"]
@@ -20,8 +21,17 @@ def ranked_table(
     rows: Sequence[Row], names: Sequence[Hashable], annotations: pd.DataFrame, correction: str
 ) -> pd.DataFrame:
     """All three are in the order of the scan."""
-    table = pd.concat([pd.DataFrame(rows).drop(columns="position"), annotations], axis=1)
-    table["status"] = [status_of(row.doubts) for row in rows]
+    return ranked_frame(pd.DataFrame(rows), names, annotations, correction)
+
+
+def ranked_frame(
+    rows: pd.DataFrame,
+    names: Sequence[Hashable] | pd.Index,
+    annotations: pd.DataFrame,
+    correction: str,
+) -> pd.DataFrame:
+    table = pd.concat([rows, annotations], axis=1)
+    table["status"] = list(map(cache(status_of), table["doubts"].tolist()))
     table.index = pd.Index(names, name="name", tupleize_cols=False)
     table = adjusted_and_ranked(table, correction)
     rho = ["rho"] if table["rho"].notna().any() else []
@@ -50,7 +60,14 @@ def adjusted_and_ranked(table: pd.DataFrame, correction: str) -> pd.DataFrame:
     table["log10_pvalue_adj"] = adjusted
     table["pvalue"], table["pvalue_adj"] = 10.0**log10_pvalues, 10.0**adjusted
     # Ties go by name, so that the order of the input does not show.
-    return table.iloc[np.lexsort((np.array([str(name) for name in table.index]), log10_pvalues))]
+    return table.iloc[np.lexsort((_alphabetical(table.index), log10_pvalues))]
+
+
+def _alphabetical(names: pd.Index) -> Ints:
+    codes, distinct = pd.factorize(names, use_na_sentinel=False)
+    return np.unique_inverse(np.array([str(name) for name in distinct.tolist()])).inverse_indices[
+        codes
+    ]
 
 
 def _warn_of_trouble(table: pd.DataFrame) -> None:

@@ -28,8 +28,8 @@ class Design:
     mixing: Floats
 
     def residuals(self, y: Floats) -> Floats:
-        """By least squares."""
-        return y - (self.values @ y / len(y)) @ self.values
+        """By least squares, of a vector or of each row."""
+        return y - (y @ self.values.T / y.shape[-1]) @ self.values
 
 
 def formula_variables(formula: str) -> list[str]:

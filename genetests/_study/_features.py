@@ -60,6 +60,11 @@ class Columns:
     positions: Ints
     weights: Floats
     densest: float = 0.1  # the share of stored cells up to which they count as sparse
+    origins: Ints | None = None  # the column of X of each of `features`
+
+    def in_x(self) -> Ints:
+        assert self.origins is not None
+        return self.origins[self.positions]
 
     @classmethod
     def from_rows(cls, rows: Floats) -> Self:

@@ -20,6 +20,9 @@ class Reading:
     features: Features
     weights: Floats
 
+    def unweighted(self) -> Columns:
+        return Columns(self.features, np.arange(self.columns.size), np.ones(self.columns.size))
+
 
 @dataclass(frozen=True)
 class SetReader:
@@ -56,7 +59,12 @@ class SetReader:
                 raise Untestable(f"fewer features than min_size={self.min_size}", size)
             if self.max_size is not None and size > self.max_size:
                 raise Untestable(f"more features than max_size={self.max_size}", size)
-            return Columns(reading.features, positions[start:stop], weights[start:stop])
+            return Columns(
+                reading.features,
+                positions[start:stop],
+                weights[start:stop],
+                origins=reading.columns,
+            )
 
         return select
 

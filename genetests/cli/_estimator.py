@@ -24,6 +24,8 @@ METHOD_FLAGS = {"rho": "level_rho", "n": "n_draws"}
 
 def make_estimator(options: Options) -> Any:
     estimator = ESTIMATORS[options["command"]]()
+    if "counts" in options and isinstance(estimator, RatioTest):
+        estimator.set_params(log_base=2, moderate=options.get("null") != "permutation")
     estimator.set_params(**given(options, *estimator.get_params()))
     estimator.method = _method(estimator.method, options)
     if isinstance(weights := options.get("weights"), Path):

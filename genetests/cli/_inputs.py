@@ -1,19 +1,20 @@
 """Find and read the files that the options name, and make the arguments of `fit`."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from genetests import io
-from genetests._study import formula_variables, kinship_matrix, some_values, warn_if_counts
+from genetests._study import formula_variables, kinship_matrix
 from genetests._utils import InputError, suggestion, warn
 from genetests.io.genotypes import genotype_files, is_genotype_file, main_file
-from genetests.io.matrices import as_matrix, kinship_id_file, read_kinship
+from genetests.io.matrices import kinship_id_file, read_kinship
 from genetests.io.tables import PEDIGREE_COLUMNS, loco_files, read_frequencies
 from genetests.io.text import existing_file, read_fields, suffix
+from ._counts import prepare
 from ._messages import shell_wording
 from ._options import Options, flag, given
 
@@ -72,12 +73,16 @@ def fit_arguments(options: Options) -> dict[str, Any]:
             arguments["sets"] = io.read_sets(options["sets"], **settings)
     # A plain matrix has no columns to offer, so a mistyped name need not wait for it.
     may_have_columns = _are_genotypes(options["data"]) or suffix(options["data"]) == ".h5ad"
-    variables = _Variables(tables).variables(options) if tables and not may_have_columns else None
-    data = _read_data(options, next(iter(tables.values())).index if tables else None)
-    variables = variables or _Variables(tables, data.obs).variables(options)
-    if options["command"] != "skat" and not isinstance(data, io.Genotypes):
-        source = given(options, "layer", "use_raw")
-        warn_if_counts(some_values(as_matrix(data, **source)), source)
+    if tables and not may_have_columns:
+        _Variables(tables).variables(options)
+    data, varying = (
+        _read_data(options, next(iter(tables.values())).index if tables else None),
+        set[str](),
+    )
+    if given(options, "counts", "sample_key"):
+        data, tables, varying = prepare(data, tables, options)
+        arguments = {name: v for name, v in arguments.items() if name not in ("layer", "use_raw")}
+    variables = _Variables(tables, data.obs, varying).variables(options)
 
     if "window" in options:
         if not isinstance(data, io.Genotypes):
@@ -115,6 +120,7 @@ def _read_data(options: Options, samples: pd.Index | None) -> Any:
     path, table_options = options["data"], ("samples_in", *_DATA_TEXT_FLAGS.values())
     if _are_genotypes(path):
         _refuse(options, ("backed", "layer", "use_raw", "gene_symbols", *table_options))
+        _refuse(options, ("counts", "sample_key"))
         return io.read_genotypes(path, **given(options, *_GENOTYPE_OPTIONS))
     _refuse(options, _GENOTYPE_OPTIONS)
     if suffix(path) == ".h5ad":
@@ -135,8 +141,13 @@ def _refuse(options: Options, names: Sequence[str]) -> None:
 class _Variables:
     """The columns of the --pheno tables, and behind them those that the data brings."""
 
-    def __init__(self, tables: dict[str, pd.DataFrame], obs: pd.DataFrame | None = None) -> None:
-        self.tables = tables
+    def __init__(
+        self,
+        tables: dict[str, pd.DataFrame],
+        obs: pd.DataFrame | None = None,
+        varying: Collection[str] = (),
+    ) -> None:
+        self.tables, self.varying = tables, varying
         self.obs = pd.DataFrame() if obs is None else obs
         self.names = [name for table in (*tables.values(), self.obs) for name in table.columns]
 
@@ -200,6 +211,11 @@ class _Variables:
             return self.tables[homes[0]][name]
         if name in self.obs.columns:
             return self.obs[name]
+        if name in self.varying:
+            raise InputError(
+                f"{flag(option)}: {name!r} varies among the cells of a sample. Add it to "
+                "--sample-key, and the donor to --covariates."
+            )
         if len(alike := {n for n in self.names if str(n).casefold() == name.casefold()}) == 1:
             return self._column(alike.pop(), option).rename(name)
         where = " or ".join(self.tables) or "the data"

@@ -27,6 +27,7 @@ def say(message: str) -> None:
 def reworded(message: str, **renamed: str) -> str:
     """`null='exact'` becomes `--null exact`. `renamed` has the flags that differ in name."""
     message = _MATCHING_ADVICE.sub("If the IDs are in another column, use id_column", message)
+    message = message.replace("with gt.pp.log_cpm", "with --counts")
     message = _CHANGED_OPTION.sub(lambda match: flag(match[1]), message)
 
     def replace(match: re.Match[str]) -> str:

@@ -16,7 +16,7 @@ Options = dict[str, Any]
 
 _ONE_OUTCOME = ("global", "skat", "ratio")
 _SET_TESTS = ("global", "skat")
-_SCAN = ("scan",)
+_SCAN, _RATIO, _EXPRESSION = ("scan",), ("ratio",), ("global", "ratio")
 _WITH_SETS, _WITH_VARIANTS = (*_SET_TESTS, *_SCAN), ("skat", *_SCAN)
 COMMANDS = (*_ONE_OUTCOME, *_SCAN)
 _WITH_TABLE = (*COMMANDS, "merge")
@@ -171,6 +171,17 @@ _DATA = [
     _value("condition", "IDS", "variants to adjust for, or a file of them", _SCAN, type=_variants),
 ]
 
+_COUNTS = [
+    _switch(
+        "counts", "the data are read counts: filter, normalize by TMM and take log2", _EXPRESSION
+    ),
+    _value("min_count", "X", "with --counts, keep genes with so many reads", _EXPRESSION),
+    _value("min_samples", "N", "in so many samples", _EXPRESSION),
+    _columns(
+        "sample_key", "sum the --counts of each sample's cells, or else average them", _EXPRESSION
+    ),
+]
+
 _SETS = [
     _value("sets", "FILE", "GMT, SetID, two columns, BED regions, regenie or SAIGE", _WITH_SETS),
     _value("format", "NAME", "of --sets: {gmt, table, bed, regenie, saige}", _WITH_SETS),
@@ -205,8 +216,20 @@ _TEST = [
     ),
     _value("max_maf", "X", "skip variants that are commoner (default: 0.5)", ("skat",)),
     _switch("directional", "favour sets whose features move the same way", ("global",)),
+    _switch("competitive", "is a set more associated than the other features are?", ("global",)),
+    _value(
+        "log_base",
+        "X",
+        "the values are logarithms to this base, or e",
+        _RATIO,
+        type=_number_or_word,
+    ),
+    _switch(
+        "moderate", "shrink variances to their trend; on with --counts", _RATIO, action=_EITHER
+    ),
+    _value("min_fold_change", "X", "test against this ratio (default: 1)", _RATIO),
     _value("alternative", "NAME", "{two-sided, greater, less} (default: two-sided)", ("ratio",)),
-    _value("confidence_level", "X", "of Fieller's interval (default: 0.95)", ("ratio",)),
+    _value("confidence_level", "X", "of the ratio's interval (default: 0.95)", ("ratio",)),
     _value("family", "NAME", f"{{auto, {', '.join(FAMILIES)}}} (default: auto)", _SET_TESTS),
     _value("family", "NAME", "{auto, gaussian, binomial} (default: auto)", _SCAN),
     _switch("rank_normalize", "inverse normal transform of the outcome's residuals", _WITH_SETS),
@@ -288,6 +311,7 @@ _READING = [
 
 GROUPS = {
     "data": _DATA,
+    "counts and cells": _COUNTS,
     "sets": _SETS,
     "relatedness": _RELATEDNESS,
     "test": _TEST,

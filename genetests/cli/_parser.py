@@ -33,7 +33,8 @@ _EXAMPLES = {
         "      --rho optimal --max-maf 0.01 --out ldl.tsv --resume",
     ],
     "ratio": [
-        "ratio --data expression.csv.gz --pheno samples.csv --outcome lineage",
+        "ratio --data expression.csv.gz --pheno samples.csv --outcome lineage --log-base 2",
+        "ratio --data counts.csv.gz --counts --pheno samples.csv --outcome dex --covariates donor",
         "ratio --data study.h5ad --outcome subtype --reference NEG --alpha 0.05",
     ],
     "scan": [
@@ -47,6 +48,7 @@ _EXAMPLES = {
 _NEEDS = {
     "resume": "out",
     "plot_kind": "plot",
+    **dict.fromkeys(["min_count", "min_samples"], "counts"),
     "time": "event",
     "event": "time",
     **dict.fromkeys(["step", "unit"], "window"),
@@ -54,7 +56,12 @@ _NEEDS = {
     **dict.fromkeys(["kinship_variants", "kinship_min_maf"], "kinship_from"),
     **dict.fromkeys(["id_column", "sep", "decimal", "encoding", "sheet", "plink_codes"], "pheno"),
 }
-_RIVALS = [("outcome", "time"), ("sets", "window"), ("kinship", "kinship_from")]
+_RIVALS = [
+    ("outcome", "time"),
+    ("sets", "window"),
+    ("kinship", "kinship_from"),
+    ("counts", "log_base"),
+]
 # What other programs call them.
 _SYNONYMS = {
     **dict.fromkeys(["--bfile", "--pfile", "--vcf", "--bgen", "--input"], "--data"),
@@ -62,6 +69,7 @@ _SYNONYMS = {
     **dict.fromkeys(["--pheno-name", "--groupby", "--trait"], "--outcome"),
     "--seed": "--random-state",
     "--gmt": "--sets",
+    "--lfc": "--min-fold-change",
     "-o": "--out",
     **dict.fromkeys(["--bed", "--pgen"], "--data"),
     **dict.fromkeys(["--phenoCol", "--phenoColList"], "--outcomes"),

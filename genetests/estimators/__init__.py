@@ -3,6 +3,7 @@
 from genetests._statistics import cauchy_combination
 from genetests._study import kinship_matrix
 from ._global_test import GlobalTest
+from ._markers import DifferenceTest, MarkerTest
 from ._merge import merge_results
 from ._ratio import RatioTest
 from ._region_scan import RegionScan

@@ -109,10 +109,16 @@ class BaseTest(BaseEstimator):
         return opened
 
     def _scan(
-        self, blocks: Sequence[Block], annotations: pd.DataFrame, checkpoint: Checkpoint | None
+        self,
+        blocks: Sequence[Block],
+        annotations: pd.DataFrame,
+        checkpoint: Checkpoint | None,
+        details: dict[str, Any] | None = None,
     ) -> pd.DataFrame:
-        """The table. `annotations` has a row for each test, in order."""
+        """The table. `annotations` has a row for each test; `details` are the rows' defaults."""
         rows = self._loop().run(blocks, checkpoint)
+        for name, default in (details or {}).items():
+            annotations[name] = [(row.details or {}).get(name, default) for row in rows]
         names = [name for block in blocks for name in block.names]
         return ranked_table(rows, names, annotations, self.correction)
 

@@ -1,11 +1,15 @@
 """Goeman's global test."""
 
 from dataclasses import dataclass
+from typing import Any
 
-from genetests._statistics import Quadratic, SetStatistic
-from genetests._study import Loader, Membership, PlainLoader
-from genetests._utils import check_flag
+from genetests._scan import CompetitivePolicy
+from genetests._statistics import Background, Competition, Quadratic, SetStatistic
+from genetests._study import Loader, Membership, PlainLoader, Scale, SetReader
+from genetests._utils import InputError, check_flag
+from genetests.io.genotypes import Genotypes
 from genetests.io.matrices import Matrix
+from genetests.nulls import NullModel
 from ._set_test import SetTest
 
 
@@ -29,6 +33,9 @@ class GlobalTest(SetTest):
         is exp(−gamma·‖z − z'‖²), with gamma 1 / the number of features by default.
     directional
         Favour sets whose features move the same way, or the way of their signed weights.
+    competitive
+        Ask whether a set is more associated than the other features of X are, allowing for the
+        correlation within it. The table gains `direction`, `correlation` and `lead_features`.
     standardize
         Divide each feature by its SD.
     min_size, max_size
@@ -65,6 +72,7 @@ class GlobalTest(SetTest):
     ----------
     - Goeman, van de Geer, de Kort and van Houwelingen (2004). Bioinformatics 20, 93–99.
     - Goeman, van Houwelingen and Finos (2011). Biometrika 98, 381–390.
+    - Wu and Smyth (2012). Nucleic Acids Research 40, e133.
 
     Examples
     --------
@@ -75,10 +83,32 @@ class GlobalTest(SetTest):
     """
 
     directional: bool = False
+    competitive: bool = False
 
     def _check_options(self) -> None:
         check_flag("directional", self.directional)
+        check_flag("competitive", self.competitive)
         super()._check_options()
+        if self.competitive and (self.kernel != "linear" or self.null != "auto"):
+            raise InputError(
+                "competitive=True holds each feature against the others, so it has a null of its "
+                "own and takes no kernel. Leave out null and kernel."
+            )
+
+    def _check_scale(self, matrix: Matrix, source: dict[str, Any]) -> None:
+        if not isinstance(matrix, Genotypes):
+            Scale.of(matrix, source).warn_if_counts()
+
+    def _standardizes(self) -> bool:
+        return self.standardize and not self.competitive  # which does so in its own way
+
+    def _competition(self, reader: SetReader, model: NullModel) -> CompetitivePolicy | None:
+        if not self.competitive:
+            return None
+        if model.variance_components is not None:
+            raise InputError("competitive=True takes samples as unrelated: drop kinship.")
+        background = Background.of(reader, model.design, model.residuals)
+        return CompetitivePolicy(Competition(background, self.directional), reader.matrix.features)
 
     def _loader(self, matrix: Matrix, sets: Membership) -> Loader:
         return PlainLoader()

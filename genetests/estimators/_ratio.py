@@ -1,52 +1,57 @@
 """The test of a ratio of two group means, gene by gene."""
 
-import operator
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 
 from genetests._calibration import RATIO_NULLS, Facts
 from genetests._scan import Block, gene_blocks
 from genetests._statistics import (
     ALTERNATIVES,
+    Difference,
+    Means,
     Ratio,
-    adjusted_means,
+    describe_fold_changes,
     describe_ratios,
-    mend_incomplete,
 )
-from genetests._study import (
-    Comparison,
-    build_design,
-    check_varies,
-    classes_of,
-    match_samples,
-    moments_by_group,
-    reference_code,
+from genetests._study import Scale
+from genetests._utils import (
+    Floats,
+    InputError,
+    check_choice,
+    check_flag,
+    check_fraction,
+    check_number,
 )
-from genetests._utils import InputError, check_choice, check_fraction, examples
-from genetests.io.matrices import as_matrix
-from genetests.io.text import as_label
+from genetests.io.matrices import Matrix, as_matrix
 from genetests.nulls import Residuals
 from ._base import BaseTest
+from ._groups import Groups
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class RatioTest(BaseTest):
     """Test, for each feature, whether the ratio of two groups' means differs from 1.
 
-    The ratio is that of the values as given. On log-scale data it is a ratio of mean logarithms,
-    not a fold change.
+    For logarithms give `log_base`, and for few samples `moderate=True`.
 
     Parameters
     ----------
+    log_base
+        The values are logarithms to this base, a number or "e". The ratio is then that of the
+        geometric means, and the table gains `log2_fold_change` with its interval. Without it the
+        ratio is that of the values as given.
+    moderate
+        Shrink each feature's variance towards the trend of all features, as limma does.
+    min_fold_change
+        Test whether the ratio, or its inverse, is above this. It is not a logarithm.
     alternative
         "two-sided", "greater" (the group's mean is the larger) or "less".
     confidence_level
-        Of Fieller's interval, `ratio_low` to `ratio_high`, which is two-sided.
+        Of the two-sided interval, `ratio_low` to `ratio_high`.
     null
         "auto" (studentized), "asymptotic", "studentized" or "permutation".
     method, screen, correction, random_state, n_jobs, progress
@@ -65,16 +70,22 @@ class RatioTest(BaseTest):
     ----------
     - Shi et al. (2019). Bioinformatics 35, 2441–2448.
     - Fieller (1954). Journal of the Royal Statistical Society B 16, 175–185.
+    - Smyth (2004). Statistical Applications in Genetics and Molecular Biology 3, article 3.
+    - McCarthy and Smyth (2009). Bioinformatics 25, 765–771.
 
     Examples
     --------
     >>> import genetests as gt
-    >>> gt.RatioTest().fit(gt.datasets.leukemia(), "lineage").summary(top=1).index.item()
+    >>> test = gt.RatioTest(log_base=2, moderate=True).fit(gt.datasets.leukemia(), "lineage")
+    >>> test.summary(top=1).index.item()
     'CD3D'
     """
 
     alternative: str = "two-sided"
     confidence_level: float = 0.95
+    log_base: float | str | None = None
+    moderate: bool = False
+    min_fold_change: float = 1.0
 
     def fit(
         self,
@@ -102,49 +113,81 @@ class RatioTest(BaseTest):
             As for `GlobalTest.fit`.
         """
         self._check_options()
-        policy = self._policy(Facts(Residuals(are_normal=True), Ratio(self.alternative)))
+        matrix = as_matrix(X, layer=layer, use_raw=use_raw, gene_symbols=gene_symbols)
+        self._check_scale(
+            Scale.of(matrix, {"layer": layer, "use_raw": use_raw}, getattr(X, "uns", None))
+        )
+        return self._fit(matrix, y, reference, covariates, strata, checkpoint)
+
+    def _fit(
+        self,
+        matrix: Matrix,
+        y: Any,
+        reference: Any,
+        covariates: Any,
+        strata: Any,
+        checkpoint: Any = None,
+    ) -> Self:
+        statistic = self._statistic()
+        policy = self._policy(Facts(Residuals(are_normal=True), statistic))
         if strata is not None and not policy.permutes:
             raise InputError("strata apply to null='permutation'; or pass them as a covariate.")
-        matrix = as_matrix(X, layer=layer, use_raw=use_raw, gene_symbols=gene_symbols)
-        study = match_samples(matrix, y, covariates, strata)
-        if study.outcome.shape[1] != 1:
-            raise InputError(f"y must be one column, not {examples(study.outcome.columns)}.")
-        check_varies(study.y)
-        groups, labels = classes_of(study.y)
-        base = reference_code(reference, labels)
-        checkpoint = self._open_checkpoint(checkpoint, matrix, study, reference=[base, labels])
-        design = build_design(study.covariates, study.formula, strata=None)
-        adjusters = design.values[1:]
-        moments = moments_by_group(matrix, study.rows, groups, adjusters, self.n_jobs)
+        groups = Groups.of(matrix, y, reference, covariates, strata)
+        base = [groups.base, groups.labels]
+        checkpoint = self._open_checkpoint(checkpoint, matrix, groups.study, reference=base)
 
         blocks: list[Block] = []
         tables: list[pd.DataFrame] = []
-        for code in (code for code in range(len(labels)) if code != base):
-            others = [i for i in range(len(labels)) if i != code] if base is None else [base]
-            rest = reduce(operator.add, [moments[other] for other in others])
-            means = adjusted_means(moments[code], rest)
-            if means is None:
-                raise InputError(
-                    f"The covariates ({examples(design.names[1:], 8)}) separate group "
-                    f"{str(labels[code])!r} from its reference, so nothing is left to compare."
-                )
-            used = np.isin(groups, [code, *others])
-            in_group = (groups[used] == code).astype(np.float64)
-            within = None if study.strata is None else study.strata[used]
-            comparison = Comparison(matrix, study.rows[used], in_group, adjusters[:, used], within)
-            mend_incomplete(means, comparison)
+        is_ratio = isinstance(statistic, Ratio)
+        for code, comparison, means in groups.comparisons(groups.compared, self.n_jobs, is_ratio):
+            means = means.moderated(is_logged=not is_ratio) if self.moderate else means
             blocks += gene_blocks(comparison, means, policy, first=len(tables) * matrix.shape[1])
-            ratios = describe_ratios(means, self.confidence_level, not policy.estimates_variance)
-            tables.append(pd.DataFrame({"group": as_label(labels[code]), **ratios}))
-
+            described = self._describe(means, not policy.estimates_variance)
+            tables.append(pd.DataFrame({"group": groups.names[code], **described}))
         self.results_ = self._scan(blocks, pd.concat(tables, ignore_index=True), checkpoint)
-        self.n_samples_ = len(groups)
-        self.reference_ = "rest" if base is None else labels[base]
-        self.report_ = f"{study.report} Ratios are of each group to {str(self.reference_)!r}."
+        self._report(groups)
         return self
+
+    def _report(self, groups: Groups) -> None:
+        self.n_samples_ = len(groups.codes)
+        self.reference_ = "rest" if groups.base is None else groups.labels[groups.base]
+        self.report_ = (
+            f"{groups.study.report} Ratios are of each group to {str(self.reference_)!r}."
+        )
+
+    def _base(self) -> float | None:
+        return math.e if self.log_base == "e" else self.log_base  # type: ignore[return-value]
+
+    def _statistic(self) -> Ratio | Difference:
+        if (base := self._base()) is None:
+            return Ratio(self.alternative, float(self.min_fold_change))
+        return Difference(self.alternative, math.log(self.min_fold_change, base))
+
+    def _describe(self, means: Means, is_normal: bool) -> dict[str, Floats]:
+        if (base := self._base()) is None:
+            return describe_ratios(means, self.confidence_level, is_normal)
+        return describe_fold_changes(means, self.confidence_level, is_normal, base)
+
+    def _check_scale(self, scale: Scale) -> None:
+        scale.warn_if_counts()
+        if self.log_base is None:
+            scale.warn_if_logarithms()
+            scale.warn_if_centered()
+        else:
+            scale.warn_unless_logarithms(self._base())
 
     def _check_options(self) -> None:
         super()._check_options()
         check_choice("alternative", self.alternative, ALTERNATIVES)
         check_choice("null", self.null, RATIO_NULLS)
         check_fraction("confidence_level", self.confidence_level)
+        check_flag("moderate", self.moderate)
+        if self._base() is not None:
+            check_number("log_base", self._base(), lambda x: 1 < x < math.inf, "above 1, or 'e'")
+        valid = "at least 1: it is a ratio, and not its logarithm"
+        check_number("min_fold_change", self.min_fold_change, lambda x: 1 <= x < math.inf, valid)
+        if self.null == "permutation" and (self.moderate or self.min_fold_change != 1):
+            raise InputError(
+                "null='permutation' estimates no variance and allows no effect, so it takes "
+                "neither moderate nor min_fold_change."
+            )

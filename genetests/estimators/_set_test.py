@@ -9,7 +9,14 @@ import numpy as np
 import pandas as pd
 
 from genetests._calibration import Facts
-from genetests._scan import Analysis, Contributions, Explainer, set_blocks
+from genetests._scan import (
+    COMPETITIVE_COLUMNS,
+    Analysis,
+    CompetitivePolicy,
+    Contributions,
+    Explainer,
+    set_blocks,
+)
 from genetests._statistics import KERNELS, Kernel, Quadratic, Scorer, SetStatistic
 from genetests._study import Loader, Membership, SetReader, match_samples, match_sets
 from genetests._utils import (
@@ -23,7 +30,7 @@ from genetests._utils import (
     warn,
 )
 from genetests.io.matrices import Matrix, as_matrix
-from genetests.nulls import FAMILIES, choose_family
+from genetests.nulls import FAMILIES, NullModel, choose_family
 from ._packing import ExplainedTest
 
 
@@ -85,6 +92,7 @@ class SetTest(ExplainedTest, ABC):
         """
         self._check_options()
         matrix = as_matrix(X, layer=layer, use_raw=use_raw, gene_symbols=gene_symbols)
+        self._check_scale(matrix, {"layer": layer, "use_raw": use_raw})
         study = match_samples(matrix, y, covariates, strata, offset, kinship)
         matched = match_sets(sets, matrix)
         if matched.needs_warning:
@@ -105,11 +113,13 @@ class SetTest(ExplainedTest, ABC):
         checkpoint = self._open_checkpoint(checkpoint, matrix, study, **inputs)
 
         model, classes = family.fit(study, self.rank_normalize), family.classes(study.outcome)
-        policy.review(model)
         sizes = self.min_size, self.max_size
-        reader = SetReader(matrix, study.rows, loader, self.standardize, *sizes)
-        blocks = set_blocks(reader, membership, [Analysis(Scorer(model, kernel), policy)])
-        self.results_ = self._scan(blocks, matched.annotations, checkpoint)
+        reader = SetReader(matrix, study.rows, loader, self._standardizes(), *sizes)
+        if not (rivals := self._competition(reader, model)):
+            policy.review(model)
+        blocks = set_blocks(reader, membership, [Analysis(Scorer(model, kernel), rivals or policy)])
+        details = COMPETITIVE_COLUMNS if rivals else None
+        self.results_ = self._scan(blocks, matched.annotations, checkpoint, details)
         self.n_samples_ = len(study.rows)
         self.report_ = f"{study.report} {matched.report} {_describe_family(family.name, classes)}"
         if self.rank_normalize:
@@ -117,7 +127,7 @@ class SetTest(ExplainedTest, ABC):
         self.family_ = family.name
         self.variance_components_ = model.variance_components
         self._explainer = Explainer(
-            reader, membership, model, statistic, kernel is None, study.ids, classes
+            reader, membership, model, statistic, kernel is None, study.ids, classes, rivals
         )
         return self
 
@@ -138,6 +148,15 @@ class SetTest(ExplainedTest, ABC):
 
     @abstractmethod
     def _statistic(self) -> SetStatistic: ...
+
+    def _standardizes(self) -> bool:
+        return self.standardize
+
+    def _competition(self, reader: SetReader, model: NullModel) -> CompetitivePolicy | None:
+        return None
+
+    def _check_scale(self, matrix: Matrix, source: dict[str, Any]) -> None:
+        """Warn of values that the test is not meant for."""
 
     def _check_options(self) -> None:
         super()._check_options()

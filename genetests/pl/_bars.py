@@ -25,6 +25,7 @@ def top_sets(
     group: Any = None,
     top: int = 15,
     alpha: float = 0.05,
+    gene_symbols: Any = None,
     ax: "Axes | None" = None,
 ) -> Axes:
     """−log₁₀ p of the best rows, named by their descriptions, with each set's size.
@@ -36,7 +37,10 @@ def top_sets(
     top
         The number of bars.
     alpha
-        A bar is grey unless its adjusted p-value is at most this.
+        A bar is grey unless its adjusted p-value is at most this. A competitive test's are
+        coloured by their direction.
+    gene_symbols
+        As for `volcano`.
 
     Examples
     --------
@@ -44,18 +48,22 @@ def top_sets(
     >>> ax = gt.pl.top_sets(gt.RatioTest().fit(gt.datasets.leukemia(), "lineage"), top=8)
     """
     top = check_count("top", top, least=1)
-    whole = _style.rows_with_pvalue(results, key, group)
+    whole = _style.with_symbols(_style.rows_with_pvalue(results, key, group), gene_symbols, results)
     table, names = whole.iloc[:top], _style.row_names(whole)[:top]
-    colors = np.where(_style.is_significant(table, alpha), BLUE, GREY)
+    rises = table.get("direction", pd.Series(0, table.index)).to_numpy() > 0
+    colors = np.where(_style.is_significant(table, alpha), np.where(rises, RED, BLUE), GREY)
     if "description" in table:
         pairs = zip(names, table["description"], strict=True)
-        names = [name if pd.isna(text) or not text else text for name, text in pairs]
+        names = [text if _is_readable(text) else name for name, text in pairs]
     ax = _axes_for_bars(ax, names)
     bars = ax.barh(np.arange(len(table)), _style.depths(table), color=colors, height=0.72)
     if "n_features" in table and "ratio" not in table:
         sizes = [f"n = {size:,}" for size in table["n_features"]]
+        if "direction" in table:
+            words = ({1: ", up", -1: ", down"}.get(each, "") for each in table["direction"])
+            sizes = [size + word for size, word in zip(sizes, words, strict=True)]
         ax.bar_label(bars, sizes, padding=3, fontsize=LABEL_SIZE, color=INK)
-        ax.margins(x=0.18)
+        ax.margins(x=0.32 if "direction" in table else 0.18)
     ax.set_xlabel(DEPTH_LABEL)
     return ax
 
@@ -66,6 +74,7 @@ def contributions(
     *,
     by: str = "features",
     top: int = 20,
+    gene_symbols: Any = None,
     ax: "Axes | None" = None,
 ) -> Axes:
     """The largest shares of one set's statistic.
@@ -80,6 +89,8 @@ def contributions(
         "features" or "samples".
     top
         The number of bars.
+    gene_symbols
+        The names to show, as a Series by gene.
     ax
         Where to draw; by default in a new figure.
 
@@ -97,7 +108,7 @@ def contributions(
         name = results.summary(top=1).index[0] if name is None else name
         results = results.contributions(name)
     whole = getattr(results, by)
-    table = whole.iloc[:top]
+    table = _style.with_symbols(whole.iloc[:top], gene_symbols, results)
     names = [str(label) for label in table.index]
     if "class" in table:
         names = [f"{label} ({marked})" for label, marked in table["class"].items()]
@@ -117,6 +128,11 @@ def contributions(
         shown = f"{percent.sum():.0f}% from {len(table):,} of {len(whole):,} {by}"
     ax.set_title(shown if name is None else f"{_style.plain(name)}: {shown}", fontsize=10)
     return ax
+
+
+def _is_readable(description: Any) -> bool:
+    """MSigDB describes a set by its address."""
+    return isinstance(description, str) and bool(description) and "://" not in description
 
 
 def _axes_for_bars(ax: "Axes | None", names: Sequence[str]) -> Axes:

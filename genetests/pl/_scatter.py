@@ -14,6 +14,7 @@ from genetests.pl import _style
 from ._style import BLUE, DEPTH_LABEL, GREY, INK, RED, SKY, Axes
 
 _PEAK_WIDTH = 0.02  # of the axis: a lower point this near to a named one is the same peak
+_FARTHEST = 15.0  # in log₂; scanpy's fold change is about 30 where one side is 0
 _NARROWEST_NAMED = 0.012  # of the axis, for a chromosome's name
 
 
@@ -144,9 +145,13 @@ def volcano(
     group: Any = None,
     alpha: float = 0.05,
     n_labels: int = 10,
+    gene_symbols: Any = None,
     ax: "Axes | None" = None,
 ) -> Axes:
-    """−log₁₀ p against log₂ of the ratio of means, for a ratio test.
+    """−log₁₀ p against the fold change, for a ratio test or marker genes.
+
+    A table without `log2_fold_change` has its ratio of means drawn. A gene that is far beyond the
+    others, as one that its reference lacks, is a triangle at the edge.
 
     Parameters
     ----------
@@ -156,30 +161,40 @@ def volcano(
         Colour the genes whose adjusted p-value is at most this.
     n_labels
         Name up to this many of them.
+    gene_symbols
+        The names to show: for an AnnData a `.var` column, or else a Series by gene.
 
     Examples
     --------
     >>> import genetests as gt
-    >>> ax = gt.pl.volcano(gt.RatioTest().fit(gt.datasets.leukemia(), "lineage"), n_labels=5)
+    >>> ax = gt.pl.volcano(gt.RatioTest(log_base=2).fit(gt.datasets.leukemia(), "lineage"))
     """
-    table = _style.rows_with_pvalue(results, key, group)
+    table = _style.with_symbols(_style.rows_with_pvalue(results, key, group), gene_symbols, results)
     _style.require(table, ["ratio"], "A volcano plot")
-    significant = _style.is_significant(table, alpha)
-    ax = _style.prepare(ax, (6.0, 4.4))
-    x, y = np.log2(table["ratio"].to_numpy(np.float64)), _style.depths(table)
-    _style.dots(ax, x[~significant], y[~significant], GREY)
+    if is_fold_change := "log2_fold_change" in table:
+        table = table[table["log2_fold_change"].notna()]
+    x = (table["log2_fold_change"] if is_fold_change else np.log2(table["ratio"])).to_numpy(float)
+    significant, y = _style.is_significant(table, alpha), _style.depths(table)
+    ax, is_far = _style.prepare(ax, (6.0, 4.4)), np.abs(x) > _FARTHEST
+    edge = np.abs(x[~is_far]).max(initial=0.0) * (1.1 if is_far.any() else 1.0) or 1.0
+    x = np.clip(x, -edge, edge)
+    _style.dots(ax, x[~significant & ~is_far], y[~significant & ~is_far], GREY)
     caption: dict[str, Any] = {"transform": ax.transAxes, "va": "top", "fontsize": 9}
-    sides = (x >= 0, RED, "higher", 1.0, "right"), (x < 0, BLUE, "lower", 0.02, "left")
-    for side, color, word, place, align in sides:
+    sides = (x >= 0, RED, "higher", 1.0, "right", ">"), (x < 0, BLUE, "lower", 0.02, "left", "<")
+    for side, color, word, place, align, marker in sides:
         shown = significant & side
-        _style.dots(ax, x[shown], y[shown], color)
+        _style.dots(ax, x[shown & ~is_far], y[shown & ~is_far], color)
+        if (far := side & is_far).any():
+            _style.dots(ax, x[far], y[far], np.where(shown[far], color, GREY), marker=marker, s=20)
         ax.text(place, 1, f"{shown.sum():,} {word}", ha=align, color=color, **caption)
     ax.text(0.5, 1, f"adjusted p ≤ {alpha:g}", ha="center", color=INK, **caption)
-    reach = 1.25 * np.abs(x).max() or 1.0
     groups = table["group"].unique() if "group" in table else []
     numerator = _style.plain(groups[0]) if len(groups) == 1 else "group"
-    ax.set(xlabel=rf"$\log_2$ ratio of means, {numerator} to reference", xlim=(-reach, reach))
-    ax.set(ylabel=DEPTH_LABEL, ylim=(0, 1.12 * max(y[0], 1.0)))
+    quantity = "fold change" if is_fold_change else "ratio of means"
+    ax.set(xlabel=rf"$\log_2$ {quantity}, {numerator} to reference")
+    ax.set(
+        xlim=(-1.25 * edge, 1.25 * edge), ylabel=DEPTH_LABEL, ylim=(0, 1.15 * y.max(initial=1.0))
+    )
     names = list(compress(_style.row_names(table), significant))
     _style.name_points(ax, x[significant], y[significant], names, n_labels)
     return ax

@@ -61,6 +61,26 @@ def rows_with_pvalue(results: Any, key: str | None, group: Any = None) -> pd.Dat
     return table.sort_values("log10_pvalue", kind="stable")
 
 
+def with_symbols(table: pd.DataFrame, gene_symbols: Any, results: Any) -> pd.DataFrame:
+    """Indexed by the symbols, as far as the genes have them."""
+    if gene_symbols is None:
+        return table
+    if isinstance(gene_symbols, str):
+        if not isinstance(results, AnnData):
+            raise InputError(
+                "gene_symbols names a .var column, so it needs an AnnData. Otherwise give the "
+                "symbols themselves, as in gene_symbols=adata.var['symbol']."
+            )
+        tables = [results.var, *([] if results.raw is None else [results.raw.var])]
+        if not (columns := [var[gene_symbols] for var in tables if gene_symbols in var]):
+            raise InputError(
+                f".var has no column {gene_symbols!r}. {suggestion(gene_symbols, results.var)}"
+            )
+        gene_symbols = pd.concat([column.astype(object) for column in columns])
+    known = {as_label(k): str(v) for k, v in gene_symbols.items() if not pd.isna(v) and v != ""}
+    return table.set_axis([known.get(as_label(name), name) for name in table.index])
+
+
 def _group_column(table: pd.DataFrame) -> str:
     return "phenotype" if "phenotype" in table and "group" not in table else "group"
 
@@ -108,7 +128,8 @@ def dots(ax: Axes, x: Any, y: Any, color: Any, **style: Any) -> None:
 
 def plain(name: object, width: int = 48) -> str:
     """A name that matplotlib will not read as a formula, in at most two lines."""
-    lines = textwrap.wrap(str(name), width, max_lines=2, placeholder=" …")
+    text = str(name).replace("_", " ") if len(str(name)) > width else str(name)
+    lines = textwrap.wrap(text, width, max_lines=2, placeholder=" …")
     return "\n".join(lines).replace("$", r"\$")
 
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from genetests._study import pooled_matrix, sample_codes, sample_table, sums_by_pool
 from genetests._utils import InputError, Ints, examples, warn
 from genetests.estimators import RatioTest
 from genetests.io.matrices import Matrix
-from ._pooling import pooled_matrix, sample_codes, sample_table, sums_by_pool
 
 _FEWEST_PAIRS, _FEWEST_UNPAIRED = 2, 3  # each leaves one degree of freedom
 
@@ -55,7 +55,7 @@ def compare_pools(
         else:
             table, adjusted_for = obs.iloc[used], variables
         pooled = pooled_matrix(means, table, matrix.features)
-        estimator.fit(pooled, sides, reference=1, **adjusted_for)
+        estimator._fit(pooled, sides, 1, **adjusted_for)
         tables.append(estimator.results_.assign(group=group))
         n_used = estimator.n_samples_
         design = f"{n_used // 2:,} pairs" if is_paired else f"{n_used:,} samples"

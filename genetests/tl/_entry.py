@@ -59,8 +59,9 @@ def storable_table(table: pd.DataFrame) -> pd.DataFrame:
     return stored
 
 
-def _labels(values: Any) -> list[str]:
-    return ["" if pd.isna(value) is True else as_label(value) for value in values]
+def _labels(values: Any) -> np.ndarray:
+    codes, distinct = pd.factorize(values)
+    return np.array([*map(as_label, distinct.tolist()), ""], object)[codes]
 
 
 def _storable(value: Any) -> Any:

@@ -5,11 +5,10 @@ from typing import Any
 
 from anndata import AnnData
 
-from genetests._study import some_values, warn_if_counts
+from genetests._study import pooled_matrix, sample_codes, sample_table, sums_by_pool
 from genetests.estimators import SKAT, GlobalTest
 from genetests.io.matrices import as_matrix
 from ._entry import make_entry, make_estimator, source_options, store
-from ._pooling import pooled_matrix, sample_codes, sample_table, sums_by_pool
 
 
 def global_test(
@@ -98,17 +97,17 @@ def _run(kind: type[GlobalTest | SKAT], given: dict[str, Any]) -> AnnData | None
     estimator = make_estimator(kind, given["options"])
     source = source_options(adata, given["layer"], given["use_raw"], given["gene_symbols"])
     matrix, report = as_matrix(adata, **source), ""
-    if kind is GlobalTest:
-        warn_if_counts(some_values(matrix), source)
     variables = {name: given[name] for name in ("covariates", "strata", "offset", "kinship")}
+    X, reading = adata, source
     if sample_key is not None:
+        estimator._check_scale(matrix, source)
         codes, samples = sample_codes(matrix.obs, sample_key)
         named = [outcome, *(variables[name] for name in ("covariates", "strata", "offset"))]
         obs = sample_table(matrix.obs, named, codes, samples)
         sums, n_cells = sums_by_pool(matrix, codes, len(samples))
-        matrix = pooled_matrix(sums / n_cells[:, None], obs, matrix.features)
+        X, reading = pooled_matrix(sums / n_cells[:, None], obs, matrix.features), {}
         report = f"Pooled {n_cells.sum():,} cells into {len(samples):,} samples. "
-    estimator.fit(matrix, outcome, sets=given["sets"], **variables)
+    estimator.fit(X, outcome, sets=given["sets"], **variables, **reading)
     params = {"outcome": outcome, "sample_key": sample_key, **variables, **source}
     params |= estimator.get_params() | {"family": estimator.family_}
     entry = make_entry(estimator.results_, report + estimator.report_, params)

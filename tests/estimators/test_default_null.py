@@ -164,3 +164,15 @@ def test_an_option_that_resampling_cannot_honour(method, option, skewed):
     with pytest.raises(gt.InputError, match=f"does not take {option}"):
         gt.SKAT(null="permutation", method=method).fit(z, skewed)
     assert only_row(gt.SKAT(method=method), z, skewed).status.endswith(f"not take {option}")
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson"])
+def test_a_lone_carrier_without_an_event_is_no_discovery(family):
+    """The low-risk strata have no event at all, so their residuals hardly vary."""
+    rng, n = np.random.default_rng(0), 5000
+    x = np.sort(rng.normal(size=n))
+    y = 1.0 * (rng.random(n) < 0.01 * np.exp(0.7 * x)) * (x > -0.5)
+    G = sparse.csc_array(np.eye(n, 1500)[:, ::10])
+    sets = {j: [j] for j in range(G.shape[1])}
+    table = gt.SKAT(family=family).fit(G, y, sets=sets, covariates=x).summary()
+    assert table["pvalue"].min() > 0.003

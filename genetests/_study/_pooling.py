@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from genetests._study import formula_variables
 from genetests._utils import Floats, InputError, Ints, examples, require_memory, suggestion, warn
 from genetests.io.matrices import DenseMatrix, Matrix, spans
 from genetests.io.text import as_label, check_unique_samples
+from ._design import formula_variables
 
 
-def column(obs: pd.DataFrame, name: Any, argument: str) -> pd.Series:
+def obs_column(obs: pd.DataFrame, name: Any, argument: str) -> pd.Series:
     if not isinstance(name, str) or name not in obs.columns:
         raise InputError(f"Unknown column {name!r} in {argument}. {suggestion(name, obs.columns)}")
     return obs[name]
@@ -24,7 +24,7 @@ def sample_codes(obs: pd.DataFrame, sample_key: str | Sequence[str]) -> tuple[In
     names = list(sample_key) if isinstance(sample_key, list | tuple) else [sample_key]
     if not names:
         raise InputError("sample_key names no column. To pool nothing, leave it out.")
-    keys = pd.concat([column(obs, name, "sample_key") for name in names], axis=1)
+    keys = pd.concat([obs_column(obs, name, "sample_key") for name in names], axis=1)
     is_known = keys.notna().all(axis=1).to_numpy()
     if not is_known.any():
         raise InputError(f"No cell has a value in sample_key={sample_key!r}.")
@@ -45,7 +45,7 @@ def sample_table(
     names = list(dict.fromkeys(name for value in variables for name in _names_in(value, obs)))
     table = pd.DataFrame(index=samples)
     for name in names:
-        by_sample = column(obs, name, ".obs")[codes >= 0].groupby(codes[codes >= 0])
+        by_sample = obs_column(obs, name, ".obs")[codes >= 0].groupby(codes[codes >= 0])
         if (varies := by_sample.nunique().to_numpy() > 1).any():
             raise InputError(
                 f"{name!r} varies among the cells of sample {examples(samples[varies])}, so they "
@@ -54,6 +54,12 @@ def sample_table(
             )
         table[name] = by_sample.first().set_axis(samples)
     return table
+
+
+def constant_columns(obs: pd.DataFrame, codes: Ints, samples: pd.Index) -> pd.DataFrame:
+    """All the columns that do not vary within a sample, with a row for each."""
+    by_sample = obs[codes >= 0].groupby(codes[codes >= 0])
+    return by_sample.first().loc[:, (by_sample.nunique() <= 1).all()].set_axis(samples)
 
 
 def _names_in(variable: Any, obs: pd.DataFrame) -> list[str]:
