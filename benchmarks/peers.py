@@ -136,6 +136,18 @@ def cells():
     report_both_methods("20,000 genes × 100,000 cells", peer, gt.RatioTest(), adata, "type")
 
 
+def markers():
+    import scanpy
+
+    for n_cells, n_genes in ((3000, 14_000), (20_000, 14_000)):
+        values, labels = simulate.clusters(n_cells, n_genes, np.random.default_rng(0))
+        adata = AnnData(values, obs={"type": labels})
+        wilcoxon = partial(scanpy.tl.rank_genes_groups, adata, "type", method="wilcoxon")
+        job = f"markers of 10 clusters, {n_genes:,} genes × {n_cells:,} cells"
+        ours = partial(gt.tl.rank_genes_groups, adata, "type")
+        report(job, ("scanpy's Wilcoxon", best_time(wilcoxon)), ours)
+
+
 def startup():
     def python(*arguments):
         return partial(
@@ -149,7 +161,7 @@ def startup():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    jobs = {job.__name__: job for job in (leukemia, mice, biobank, cells, startup)}
+    jobs = {job.__name__: job for job in (leukemia, mice, biobank, cells, markers, startup)}
     print("| job | peer | genetests | ratio |\n|---|---|---|---|")
     for name in sys.argv[1:] or jobs:
         jobs[name]()

@@ -60,3 +60,20 @@ def cells(n_cells, n_genes, rng):
         rates = np.where(in_group[start : start + 2000, None], rate * effect, rate)
         parts.append(sparse.csr_matrix(rng.poisson(rates).astype(np.float32)).log1p())
     return sparse.vstack(parts, format="csr"), np.where(in_group, "a", "b")
+
+
+def clusters(n_cells, n_genes, rng):
+    """Cells of unequal depth, normalized and logged, in ten clusters of 1% to 30% of them.
+
+    One gene in twenty differs in each cluster.
+    """
+    shares = np.geomspace(1, 30, 10)
+    cluster = rng.choice(10, n_cells, p=shares / shares.sum())
+    rate = np.minimum(rng.lognormal(-3.2, 1.3, n_genes), 3)
+    rates = rate * np.where(rng.random((10, n_genes)) < 0.05, rng.lognormal(0, 1, (10, n_genes)), 1)
+    parts = []
+    for own in np.split(cluster, range(2000, n_cells, 2000)):
+        counts = rng.poisson(rates[own] * rng.lognormal(0, 0.4, (own.size, 1)))
+        normalized = counts * (1e4 / counts.sum(axis=1, keepdims=True))
+        parts.append(sparse.csr_matrix(normalized.astype(np.float32)).log1p())
+    return sparse.vstack(parts, format="csr"), pd.Categorical(cluster.astype(str))

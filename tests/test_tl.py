@@ -17,6 +17,7 @@ matplotlib.use("agg")
 STORED = Path(__file__).parent / "stored" / "uns_version_1.h5ad"
 SETS = {"markers": ["g0", "g1", "g2"], "sick": ["g3", "g4"], "absent": ["nothing"], "all": ["g9"]}
 EXACT = {"method": "exact"}
+RATIO = {"statistic": "ratio", **EXACT}
 
 
 def make_cells(n_donors=8, per_donor=60, n_genes=12, seed=0):
@@ -67,7 +68,7 @@ def saved(adata, path, **options):
 
 class TestRankGenesGroups:
     def test_scanpy_reads_what_the_estimator_found(self, cells):
-        assert gt.tl.rank_genes_groups(cells, "type") is None
+        assert gt.tl.rank_genes_groups(cells, "type", statistic="ratio") is None
         expected = gt.RatioTest().fit(cells, "type", reference="rest").summary()
         for group, marker in {"B": "g0", "NK": "g1", "T": "g2"}.items():
             table = sc.get.rank_genes_groups_df(cells, group).set_index("names")
@@ -125,7 +126,7 @@ class TestRankGenesGroups:
         noise = np.random.default_rng(0).normal(0, 0.01, (1000, 3))
         values = 5 + noise + np.outer(y == "b", [1, 3, 2])
         adata = anndata.AnnData(values, pd.DataFrame({"y": y}).rename(index=str))
-        gt.tl.rank_genes_groups(adata, "y", **EXACT)
+        gt.tl.rank_genes_groups(adata, "y", **RATIO)
         entry = adata.uns["rank_genes_groups"]
         assert entry["pvals"]["b"].tolist() == [0, 0, 0]
         assert entry["names"]["b"].tolist() == entry["names"]["a"].tolist()[::-1] == ["1", "2", "0"]
@@ -155,11 +156,15 @@ class TestRankGenesGroups:
         cells.X = cells.X.toarray()
         cells.X[cells.obs["type"] != "B", 5] = 0
         with pytest.warns(gt.GenetestsWarning, match="nowhere in its reference, such as 'g5'"):
-            gt.tl.rank_genes_groups(cells, "type", sample_key=sample_key, **EXACT)
+            gt.tl.rank_genes_groups(cells, "type", sample_key=sample_key, **RATIO)
         row = sc.get.rank_genes_groups_df(cells, "B").set_index("names").loc["g5"]
         assert np.isnan(row["pvals"])
         assert row["scores"] == 0
         assert row["logfoldchanges"] > 20
+        gt.tl.rank_genes_groups(cells, "type", sample_key=sample_key)
+        assert (
+            "g5" in sc.get.rank_genes_groups_df(cells, "B", pval_cutoff=1e-3)["names"][:2].tolist()
+        )
 
 
 class TestValues:
@@ -208,7 +213,7 @@ class TestPooling:
         means, obs = means_by(cells, ["donor"]), cells.obs.groupby("donor", observed=True).first()
         expected = gt.RatioTest(**EXACT).fit(means, obs["disease"], covariates=obs[["age"]])
         gt.tl.rank_genes_groups(
-            cells, "disease", reference="no", covariates=["age"], sample_key="donor", **EXACT
+            cells, "disease", reference="no", covariates=["age"], sample_key="donor", **RATIO
         )
         assert_same_pvalues(cells.uns["rank_genes_groups"]["results"], expected.summary())
         assert set(cells.uns["rank_genes_groups"]["names"]["yes"][:2]) == {"g3", "g4"}
@@ -223,10 +228,7 @@ class TestPooling:
         table = entry["results"].loc[means.columns]
         assert "'B': 7 pairs" in entry["report"]
         np.testing.assert_allclose(table["ratio"], b.mean() / rest.mean())
-        # Near a ratio of 1, the cones are the half-planes of the paired t-test.
-        near = (table["ratio"] - 1).abs().to_numpy() < 0.05
-        assert near.sum() > 4
-        np.testing.assert_allclose(table["pvalue"][near], stats.ttest_rel(b, rest)[1][near], 0.02)
+        np.testing.assert_allclose(table["pvalue"], stats.ttest_rel(b, rest)[1], 1e-5)
 
     def test_pooling_holds_the_error_rate_that_cells_break(self):
         cells = make_cells(n_donors=12, n_genes=400)
@@ -309,7 +311,7 @@ class TestStoring:
         stored = anndata.read_h5ad(STORED)
         today = stored.copy()
         gt.tl.global_test(today, "age", sets=SETS, **EXACT)
-        gt.tl.rank_genes_groups(today, "type", **EXACT)
+        gt.tl.rank_genes_groups(today, "type", **RATIO)
         for key, entry in stored.uns.items():
             assert entry["format_version"] == 1
             assert set(entry) <= set(today.uns[key])
@@ -329,7 +331,9 @@ class TestStoring:
         ("rank_genes_groups", "type", {"groups": ["b"]}, "Did you mean 'B'"),
         ("rank_genes_groups", "type", {"reference": "nk"}, "Did you mean 'NK'"),
         ("rank_genes_groups", "type", {"groups": ["B"], "reference": "B"}, "besides the reference"),
-        ("rank_genes_groups", "type", {"corr_method": "bonferroni"}, "no option 'corr_method'"),
+        ("rank_genes_groups", "type", {"corr_method": "sidak"}, "corr_method='sidak'"),
+        ("rank_genes_groups", "type", {"tie_correct": True}, "no option 'tie_correct'"),
+        ("rank_genes_groups", "type", {"mask_var": [True]}, "each of the 12 genes"),
         ("rank_genes_groups", "type", {"method": "wilcoxon"}, "method='wilcoxon'"),
         ("rank_genes_groups", "disease", {"sample_key": "disease"}, "Too few samples"),
         ("global_test", "type", {"sample_key": "donor"}, "'type' varies among the cells of"),

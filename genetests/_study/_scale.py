@@ -83,7 +83,7 @@ class Scale:
     def base_of_log1p(self) -> float | None:
         """The one that makes most samples' values whole multiples of their least, as counts are."""
         rows = [np.unique(row[row > 0])[:4] for row in self.values[:100]]
-        rows = [row for row in rows if row.size > 1]
+        rows = [row for row in rows if row.size > 1 and np.any(row % 1)]
         for base in (math.e, 2.0, 10.0):
             multiples = (
                 np.expm1(row * math.log(base)) / math.expm1(row[0] * math.log(base)) for row in rows

@@ -130,8 +130,9 @@ def rank_genes_groups(
         rises = results["mean_group"] - results["mean_reference"]
     _warn_of_silent_sides(results)
     if "log2_fold_change" not in results:
-        is_log1p = "log_cpm" not in adata.uns and (scale.values == 0).any()
-        results = results.assign(log2_fold_change=fold_changes(results, log_base, is_log1p))
+        least = scale.values.min()
+        is_plain = "log_cpm" in adata.uns or (given.log_base is not None and least != 0)
+        results = results.assign(log2_fold_change=fold_changes(results, log_base, not is_plain))
 
     params = estimator.get_params() | variables | source | {"mask_var": mask_var}
     params |= {"groupby": groupby, "reference": reference, "sample_key": sample_key}

@@ -138,11 +138,12 @@ def plain(table):
     return table.reset_index().to_dict("list")
 
 
-def store_in_uns(study):
+def store_in_uns(study, **released_statistic):
     sets, exact = {"sets": SETS, "covariates": ["sex"]}, {"method": "exact"}
     gt.tl.global_test(study, "height", **sets, **exact)
     gt.tl.global_test(study, ("time", "event"), **sets, key_added="survival", **exact)
     gt.tl.skat(study, "even", rho="optimal", **sets, **exact)
+    exact |= released_statistic
     gt.tl.rank_genes_groups(study, "kind", pts=True, **exact)
     gt.tl.rank_genes_groups(study, "even", sample_key="sibship", key_added="pooled", **exact)
 

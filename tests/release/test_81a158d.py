@@ -166,7 +166,7 @@ def assert_holds(now, then):
 
 def test_uns_entries_are_written_as_they_were(study, tmp_path):
     stored, today = anndata.read_h5ad(STORED / "uns.h5ad"), study.copy()
-    cases.store_in_uns(today)
+    cases.store_in_uns(today, statistic="ratio")
     today.write_h5ad(tmp_path / "today.h5ad")
     assert len(stored.uns) == 5
     assert_holds(anndata.read_h5ad(tmp_path / "today.h5ad").uns, dict(stored.uns))

@@ -163,14 +163,15 @@ def _lumpy_end(urn: Urn, low: int, high: int, chances: Floats) -> int:
         mean, square = mean + variance * gap, square + variance * gap * gap
     own = counts[low] * chances[low] * (1.0 - chances[low])
     top = counts[high - 1] * chances[high - 1] * (1.0 - chances[high - 1])
-    if swaps + own < _FEW_SWAPS:
+    if swaps + own < _FEW_SWAPS or high - low == 2:
         return low if counts[low] > counts[high - 1] else high - 1
     gap, centre = values[high - 1] - values[low], mean / (swaps + own)
     if top < 3.0 and top * (gap - centre) ** 2 > 0.7 * (square - mean * centre):  # an outlier
         return high - 1
     is_stepped = square - mean * mean / swaps < 0.25 * (mean / swaps) ** 2 and not urn.spacing
     is_few = min(swaps, own) < (_FEW_SWAPS * 4.0 if urn.spacing else _FEW_OTHERS)
-    return low if 3.0 * counts[low] >= n and (is_few or is_stepped) else -1
+    is_common = 3.0 * counts[low] >= n or (swaps < 4.0 and 4.0 * own >= swaps)
+    return low if is_common and (is_few or is_stepped) else -1
 
 
 @inner
