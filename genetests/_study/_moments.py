@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
@@ -111,7 +111,7 @@ def _add_tile(tile: Array, tally: _Tally) -> None:
 
 
 @jit_inline
-def _add(sums: Floats, group: int, feature: int, value: float, covariates: Floats, i: int) -> None:
+def _add(sums: Floats, group: Any, feature: Any, value: float, covariates: Floats, i: int) -> None:
     if sums[group, feature, _COUNT] == 0.0:
         sums[group, feature, _ORIGIN] = value
     shifted = value - sums[group, feature, _ORIGIN]
@@ -140,9 +140,10 @@ def _add_csr(data: Array, indices: Array, indptr: Array, tally: _Tally) -> None:
     for i in range(indptr.size - 1):
         if groups[i] >= 0:
             own = indices[indptr[i] : indptr[i + 1]]
-            for k in range(np.searchsorted(own, tally.start), np.searchsorted(own, tally.stop)):
-                value = np.float64(data[indptr[i] + k])
-                _add(sums, groups[i], first + own[k], value, covariates, i)
+            values, group = data[indptr[i] :], np.uint64(groups[i])  # unsigned indices are quicker
+            start, stop = np.searchsorted(own, tally.start), np.searchsorted(own, tally.stop)
+            for k in range(np.uint64(start), np.uint64(stop)):
+                _add(sums, group, np.uint64(first + own[k]), np.float64(values[k]), covariates, i)
 
 
 @jit

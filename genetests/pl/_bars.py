@@ -126,7 +126,9 @@ def contributions(
     shown = f"all {len(whole):,} {by}"
     if len(table) < len(whole):
         shown = f"{percent.sum():.0f}% from {len(table):,} of {len(whole):,} {by}"
-    ax.set_title(shown if name is None else f"{_style.plain(name)}: {shown}", fontsize=10)
+    if name is not None:
+        shown = _style.plain(name) + (":\n" if len(str(name)) > 20 else ": ") + shown
+    ax.set_title(shown, fontsize=10)
     return ax
 
 

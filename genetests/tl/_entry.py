@@ -53,10 +53,14 @@ def store(adata: AnnData, key: str, entry: dict[str, Any], copy: bool) -> AnnDat
 
 def storable_table(table: pd.DataFrame) -> pd.DataFrame:
     """Text as plain objects without gaps, which every version of anndata writes and reads."""
-    stored = table.set_axis(pd.Index(_labels(table.index), dtype=object, name=table.index.name))
-    for name in table.select_dtypes(exclude="number"):
-        stored[name] = pd.Series(_labels(table[name]), index=stored.index, dtype=object)
-    return stored
+    index = pd.Index(_labels(table.index), dtype=object, name=table.index.name)
+    columns = {
+        name: pd.Series(column.to_numpy(), index)
+        if column.dtype.kind in "iuf"
+        else pd.Series(_labels(column), index, object)
+        for name, column in table.items()
+    }
+    return pd.DataFrame(columns, index, copy=False)
 
 
 def _labels(values: Any) -> np.ndarray:

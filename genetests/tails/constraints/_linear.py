@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from genetests._utils import Bools, Floats, InputError, as_floats, as_number, as_vector
+from genetests._utils import Bools, Floats, InputError, as_floats, as_number, as_vector, jit_brief
 from genetests.tails.exact import log_half_plane, log_wedge
 from genetests.tails.shapes import ROUNDING, Elliptical, build_polytope, triangularize
 from ._base import SimpleConstraint
@@ -98,6 +98,11 @@ class LinearConstraint(SimpleConstraint):
         """True if the event is certain, and False if it is plainly impossible."""
         null = self._null if self._null.is_diagonal else _aligned(self._null, self._rows)
         centre, rest = null.split_mean()
+        if null.is_diagonal:
+            faces, lower, is_plain = _unit_faces(self._rows, null.factor, self._lower)
+            if is_plain:
+                faces, basis = triangularize(faces, np.ones(lower.size))
+                return _Standardized(faces, lower, basis @ centre, null, basis)
         faces, lower, sizes = self._rows @ null.factor, self._lower, np.abs(self._rows)
         lengths = np.hypot.reduce(faces, axis=1, initial=0.0)
         binding = lengths > ROUNDING * (sizes @ np.hypot.reduce(null.factor, axis=1, initial=0.0))
@@ -135,6 +140,22 @@ class LinearConstraint(SimpleConstraint):
             h1, h2 = lower[0] - across, lower[1] - cosine * across - sine * along
             return _log_any_wedge(h1, h2, gap, opening, null.df)
         return None if self._domain() else -math.inf
+
+
+@jit_brief
+def _unit_faces(rows: Floats, factor: Floats, lower: Floats) -> tuple[Floats, Floats, bool]:
+    """For a diagonal factor, and whether every face binds. A scan makes thousands of these."""
+    faces, bounds, is_plain = np.empty(rows.shape), np.empty(lower.size), True
+    for i in range(lower.size):
+        length = 0.0
+        for j in range(len(factor)):
+            faces[i, j] = rows[i, j] * factor[j, j]
+            length = math.hypot(length, faces[i, j])
+        for j in range(len(factor)):
+            faces[i, j] /= length
+        bounds[i] = lower[i] / length
+        is_plain &= math.isfinite(bounds[i])
+    return faces, bounds, is_plain
 
 
 def _aligned(null: Elliptical, rows: Floats) -> Elliptical:

@@ -19,6 +19,7 @@ _MOST_SADDLEPOINTS = 3000
 _FEW_OTHERS = 25.0  # the variance of the number of draws outside a class that many values share
 _FEW_SWAPS = 1.5
 _DEEPEST = 48
+_FEW_CLASSES, _UNREMARKABLE, _STEEP = 8, 0.05, 1.2
 
 
 class Urn(NamedTuple):
@@ -34,15 +35,18 @@ def log_subset_tail(urn: Urn, m: int, s: float) -> tuple[float, bool]:
     values, counts, log_factorials, _ = urn
     tie = _TIE * (values[-1] - values[0])
     s = min(s, _extreme_sum(urn, 0, values.size, m, True))
+    rough = _roughly(urn, m, s) if values.size > _FEW_CLASSES else 0.0
+    if rough > _UNREMARKABLE and math.isnan(_at_once(urn, 0, values.size, m, s, tie)):
+        return math.log(min(rough, 1.0)), False
     chances, ends = np.empty(values.size), np.array([0, values.size])
     # One row for each class that is being summed over: see `_advance`.
-    stack, depth, solved, is_exact = np.empty((_DEEPEST, 12)), 0, 0, True
-    low, high, tilt = 0, values.size, 0.0
+    stack, depth, solved, is_exact = np.empty((_DEEPEST, 11)), 0, 0, True
+    low, high = 0, values.size
     while True:
         log_p = _at_once(urn, low, high, m, s, tie)
         if math.isnan(log_p):
             ends[0], ends[1], solved = low, high, solved + 1
-            log_p, tilt = _saddlepoint(urn, ends, np.full(1, float(m)), s, tilt, chances)
+            log_p = _saddlepoint(urn, ends, np.full(1, float(m)), s, chances)
             may_split = depth < _DEEPEST and solved < _MOST_SADDLEPOINTS
             end = _lumpy_end(urn, low, high, chances) if may_split else -1
             if end >= 0:
@@ -54,7 +58,7 @@ def log_subset_tail(urn: Urn, m: int, s: float) -> tuple[float, bool]:
                 row = stack[depth]
                 row[0], row[1], row[2], row[3], row[4], row[5] = low, high, end, m, s, n
                 row[6], row[7], row[8], row[9], row[10] = first, first, 1.0, -math.inf, -math.inf
-                row[11], depth, log_p = tilt, depth + 1, math.nan
+                depth, log_p = depth + 1, math.nan
             else:
                 is_exact = False
         while depth and not math.isnan(log_p):
@@ -65,7 +69,7 @@ def log_subset_tail(urn: Urn, m: int, s: float) -> tuple[float, bool]:
         row = stack[depth - 1]
         low, high, end, drawn = int(row[0]), int(row[1]), int(row[2]), int(row[6])
         low, high = (low + 1, high) if end == low else (low, high - 1)
-        m, s, tilt = int(row[3]) - drawn, row[4] - drawn * values[end], row[11]
+        m, s = int(row[3]) - drawn, row[4] - drawn * values[end]
 
 
 @jit
@@ -79,7 +83,39 @@ def log_stratified_tail(urn: Urn, starts: Ints, sizes: Floats, s: float) -> floa
     tie = _TIE * (largest - smallest)
     if s >= largest - tie or s <= smallest + tie:
         return log_share if s > smallest + tie else 0.0
-    return max(_saddlepoint(urn, starts, sizes, s, 0.0, np.empty(urn.values.size))[0], log_share)
+    return max(_saddlepoint(urn, starts, sizes, s, np.empty(urn.values.size)), log_share)
+
+
+@inner
+def _roughly(urn: Urn, m: int, s: float) -> float:
+    """By Edgeworth's series, given the count of the lowest class: close for a large p; or 0."""
+    values, counts, log_factorials, spacing = urn
+    n = mean = second = third = 0.0
+    for j in range(1, values.size):
+        n, mean = n + counts[j], mean + counts[j] * (values[j] - values[0])
+    mean /= n
+    for j in range(1, values.size):
+        gap = values[j] - values[0] - mean
+        second, third = second + counts[j] * gap**2 / n, third + counts[j] * gap**3 / n
+    everyone, s, total = n + counts[0], s - 0.5 * spacing - m * values[0], 0.0
+    centre = m * n / everyone
+    reach = 2.0 + 4.0 * math.sqrt(centre * counts[0] * (everyone - m)) / everyone
+    k, last = max(math.floor(centre - reach), m - counts[0], 0.0), min(centre + reach, m, n)
+    log_chance = _log_choose(log_factorials, n, k) + _log_choose(log_factorials, counts[0], m - k)
+    chance = math.exp(log_chance - _log_choose(log_factorials, everyone, m))
+    while k <= last:
+        variance = second * k * (n - k) / (n - 1.0)
+        z = (s - k * mean) / math.sqrt(variance + 1e-300)
+        if abs(z) < 5.0:
+            skew = third / second * (n - 2.0 * k) / (n - 2.0) / math.sqrt(variance + 1e-300)
+            density = math.exp(-0.5 * z * z) / math.sqrt(2.0 * math.pi)
+            if abs(skew) > _STEEP and chance > 0.01:
+                return 0.0
+            tail = 0.5 * math.erfc(z / math.sqrt(2.0)) + density * skew * (z * z - 1.0) / 6.0
+            total += chance * min(max(tail, 0.0), 1.0)
+        total += chance * (z <= -5.0)
+        chance, k = chance * (n - k) * (m - k) / ((k + 1.0) * (counts[0] - m + k + 1.0)), k + 1.0
+    return total
 
 
 @inner
@@ -87,7 +123,7 @@ def _advance(row: Floats, counts: Floats, log_factorials: Floats, log_rest: floa
     """Add the term of this count, and move to the next; or return the sum, if it is complete.
 
     The row has the range of classes, the class, m, s and n; the count, the first count and the way
-    that it moves; the sum and the last term; and the tilt. The rest's tail rises along way 1.
+    that it moves; and the sum and the last term. The rest's tail rises along way 1.
     """
     size, m, n, drawn = counts[int(row[2])], row[3], row[5], row[6]
     term = log_rest + _log_choose(log_factorials, size, drawn) - _log_choose(log_factorials, n, m)
@@ -175,10 +211,8 @@ def _lumpy_end(urn: Urn, low: int, high: int, chances: Floats) -> int:
 
 
 @inner
-def _saddlepoint(
-    urn: Urn, starts: Ints, sizes: Floats, s: float, tilt: float, chances: Floats
-) -> tuple[float, float]:
-    """log P by r* = w + log(u/w)/w, and the tilt t. `chances` get the tilted chance of each class.
+def _saddlepoint(urn: Urn, starts: Ints, sizes: Floats, s: float, chances: Floats) -> float:
+    """log P by r* = w + log(u/w)/w. `chances` get the tilted chance of each class.
 
     Newton's method on F = Σ count·log(1 + exp(a + t·x)) − Σ a·m − t·s, with an a for each stratum.
     """
@@ -240,7 +274,7 @@ def _saddlepoint(
     w = math.copysign(math.sqrt(2.0 * max(at_null - value, 0.0)), tilt)
     u = 2.0 * math.sinh(0.5 * tilt * spacing) / spacing if spacing else tilt
     u *= math.sqrt(curvature) * math.exp(0.5 * (log_size - log_null))
-    return _log_normal_tail(w + math.log(u / w) / w if abs(w) > 0.05 else w), tilt
+    return _log_normal_tail(w + math.log(u / w) / w if abs(w) > 0.05 else w)
 
 
 @inner

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from genetests._utils import jit
+from genetests._utils import jit, jit_brief
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 _NEGLIGIBLE = 30.0  # a fall of the log integrand below its peak
@@ -30,7 +30,7 @@ def log_wedge(h1: float, h2: float, opening: float, df: float) -> float:
     return min(0.0, np.logaddexp(strip, _log_sweep(0.5 * (h1 + h2), 0.5 * (h1 - h2), opening, df)))
 
 
-@jit
+@jit_brief
 def log_half_plane(h: float, df: float) -> float:
     """log P(Y₁ ≥ h)."""
     if math.isinf(h) or (h < 0.0 and _is_negligible(-h, df, beside=0.0)):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from genetests._utils import Floats, Rng, jit
+from genetests._utils import Floats, Rng, jit_brief
 from genetests.tails.constraints import SimpleConstraint
 from genetests.tails.proposals import PlainProposal
 from .._domain import Domain, Proposal, batches
@@ -65,7 +65,7 @@ class PartSample:
         return factor * mean, factor * math.sqrt(variance)
 
 
-@jit
+@jit_brief
 def _accumulate(log_weights: Floats, sums: Floats) -> int:
     unit, hits = sums[0], 0
     for value in log_weights:

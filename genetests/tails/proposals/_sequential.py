@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from genetests._utils import Floats, Ints, Rng, inner, jit
+from genetests._utils import Floats, Ints, Rng, inner, jit, jit_brief
 from genetests.tails import shapes
 from genetests.tails.shapes import LOG_ROOT_TWO_PI, Polytope, dot, draw_chi_square, mode_of
 
@@ -57,7 +57,7 @@ def _bounds(
     return low, high
 
 
-@jit
+@jit_brief
 def _fit(shape: Polytope, points: Floats) -> tuple[Floats, Floats, float]:
     """Shifts, powers, and the root mean square of s."""
     faces, lower, centre = shape.faces, shape.lower, shape.centre

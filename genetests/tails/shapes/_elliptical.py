@@ -5,6 +5,7 @@ Z is standard normal, F F' is the covariance, and s is 1 or an independent χ(df
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ class Elliptical:
     def dimension(self) -> int:
         return self.mean.size
 
-    @property
+    @cached_property
     def is_diagonal(self) -> bool:
         """Whether F is square and diagonal."""
         rows, columns = self.factor.shape

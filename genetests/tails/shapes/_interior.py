@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from genetests._utils import Floats, inner, inner_vectorized, jit
+from genetests._utils import Floats, inner, inner_vectorized, jit_brief
 from ._polytope import Polytope, chord, last_coordinates, slacks, triangularize
 from ._vectors import add_multiple, dot, norm, rescale
 
@@ -36,7 +36,7 @@ def build_polytope(
     return shape, rotation
 
 
-@jit
+@jit_brief
 def _point_by_substitution(faces: Floats, lower: Floats, centre: Floats) -> Floats:
     """One coordinate after another. It can fail only with more faces than dimensions."""
     last, x = last_coordinates(faces), np.zeros(centre.size)
@@ -78,7 +78,7 @@ def _point_by_linear_program(faces: Floats, lower: Floats) -> Floats:
     return x
 
 
-@jit
+@jit_brief
 def _move_to_centre(
     faces: Floats, lower: Floats, centre: Floats, df: float, x: Floats
 ) -> tuple[float, Floats, Floats]:

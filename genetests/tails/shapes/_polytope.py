@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from genetests._utils import Floats, Ints, Rng, inner, inner_vectorized, jit
+from genetests._utils import Floats, Ints, Rng, inner, inner_vectorized, jit_brief
 from ._elliptical import ROUNDING
 from ._univariate import draw_chi, draw_chi_square, draw_normal
 from ._vectors import add_multiple, dot, norm, rescale
@@ -27,7 +27,7 @@ class Polytope(NamedTuple):
     axes: Floats  # rows D, with D'D close to the covariance of x within the event
 
 
-@jit
+@jit_brief
 def triangularize(rows: Floats, slack: Floats) -> tuple[Floats, Floats]:
     """T and orthonormal B with rows = T·B, by Gram–Schmidt on the tightest remaining face.
 
