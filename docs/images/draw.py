@@ -30,7 +30,7 @@ def panels(*widths: float, height: float = 3.7) -> tuple[Figure, list]:
 def draw_leukemia() -> None:
     adata, go = gt.datasets.leukemia(), gt.datasets.gene_ontology()
     lineage = gt.GlobalTest().fit(adata, "lineage", sets=go, covariates=["sex", "age"])
-    genes = gt.RatioTest().fit(adata, "lineage", reference="B")
+    genes = gt.RatioTest(log_base=2).fit(adata, "lineage", reference="B")
     figure, (left, right) = panels(4.2, 6.2)
     gt.pl.volcano(genes, ax=left).set_title("8,466 genes, T against B lineage", fontsize=10)
     gt.pl.diagnostics(lineage.summary().query("null == 'rotation'"), ax=right)

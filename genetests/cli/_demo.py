@@ -29,8 +29,8 @@ def run_demo() -> None:
     _table(top, {"set": top.index, "genes": top["n_features"]}, {"term": top["description"]})
     _paragraph(_tally(sets.results_, "sets", sets.screen))
 
-    _heading("Ratio test: which genes differ in mean log2 expression between T and B lineage?")
-    genes = RatioTest().fit(adata, "lineage", reference="B")
+    _heading("Ratio test: which genes differ in expression between T and B lineage?")
+    genes = RatioTest(log_base=2).fit(adata, "lineage", reference="B")
     _paragraph(genes.report_)
     top = genes.summary(_TOP)
     intervals = top[["ratio", "ratio_low", "ratio_high"]].to_numpy()
