@@ -40,7 +40,7 @@ class Misfit(NamedTuple):
         return kurtosis * z2**2 / 24.0 + skew * z2**3 / 72.0
 
 
-class _Table(NamedTuple):
+class _ResidualTable(NamedTuple):
     strata: Ints
     by_stratum: Floats  # κ₂, κ₃, κ₄ and the model's κ₂
     by_sample: Floats  # the mean, free of the covariates; and the variance, relative to its group's
@@ -98,7 +98,7 @@ class ResidualShapes:
         groups = np.zeros(n, np.int64) if groups is None else np.unique_inverse(groups)[1]
         own /= (np.bincount(groups, own) / np.bincount(groups))[groups]
         by_stratum = np.column_stack(columns)
-        self._table = _Table(strata, by_stratum, np.column_stack([means, own]))
+        self._table = _ResidualTable(strata, by_stratum, np.column_stack([means, own]))
         self._model, self._totals = model, np.append(sizes.T @ by_stratum, own.sum())
         self.are_even = bool(own.std() < 1e-6)
 
@@ -149,7 +149,7 @@ def _look_normal(values: Floats) -> bool:
 
 @jit_vectorized
 def _misfit(
-    data: Floats, indices: Array, indptr: Ints, table: _Table, totals: Floats
+    data: Floats, indices: Array, indptr: Ints, table: _ResidualTable, totals: Floats
 ) -> tuple[float, float, float, float]:
     """Given the residuals, κ₄(u) = Σκ₄(rᵢ)·zᵢ²(zᵢ² − 3Σz²/n), which is 0 for a normal feature."""
     strata, by_stratum, by_sample = table

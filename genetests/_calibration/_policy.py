@@ -8,7 +8,7 @@ import math
 from functools import partial
 
 from genetests._statistics import Means, ScoredSet
-from genetests._study import GeneValues, rests_on_few_samples
+from genetests._study import GeneValues, effective_carriers, rests_on_few_samples
 from genetests._utils import InputError, require_memory, warn
 from genetests.nulls import DiagonalWhitener, NullModel
 from ._asymptotic import Asymptotic
@@ -38,6 +38,7 @@ _FEW_DIMENSIONS = 30
 _LOG_TOLERATED_FACTOR = math.log(1.5)
 # Binary rows below this asymptotic p-value go to the method without a screen of their own.
 _LOOSE_SCREEN = 0.1
+_FEW_CARRIERS = 10
 
 
 class Policy:
@@ -124,11 +125,19 @@ class Policy:
         if is_binary and screen is self._asymptotic and is_near and self._is_lumpy(scored, event):
             return self._resampled(event, self._bernoulli, scored, self._facts.are_parts)
         flaw = self._flaw(scored, screen, event)
-        if flaw is Flaw.SCALE and not (is_binary and self._is_lumpy(scored, event)):
+        if flaw is Flaw.SCALE and self._has_normal_limit(scored, event):
             return self._rescaled(scored)
         if flaw:
             return self._resampled(event, self._bernoulli if is_binary else self._empirical, scored)
         return self._made_exact(event)
+
+    def _has_normal_limit(self, scored: ScoredSet, event: Event) -> bool:
+        """A lone carrier may lie many of its stratum's SDs from its mean, and be no rarity."""
+        if self._is_binary and self._is_lumpy(scored, event):
+            return False
+        if not (self._shapes.is_mismatched and scored.columns.is_sparse):
+            return True
+        return effective_carriers(scored.collapsed(self._facts.statistic)) >= _FEW_CARRIERS
 
     def _is_lumpy(self, scored: ScoredSet, event: Event) -> bool:
         """Whether a binary score rests on few cases. Symmetric measurements smooth it out."""

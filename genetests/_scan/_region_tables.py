@@ -32,7 +32,7 @@ _TYPES = dict.fromkeys(_COUNTS, "Int64") | dict.fromkeys(["n_features", "n_tests
 _TYPES |= dict.fromkeys(["max_maf", "best_max_maf", "burden_max_maf", "lead_variant"], "object")
 
 
-class _Columns:
+class _GrowingTable:
     """A table that grows by blocks, in any order. Columns are far smaller than rows."""
 
     def __init__(self) -> None:
@@ -62,7 +62,7 @@ class RegionTables:
 
     def __init__(self, blocks: Sequence[RegionBlock]) -> None:
         self._blocks, self._starts = blocks, [block.positions.start for block in blocks]
-        self._details, self._notes = _Columns(), _Columns()
+        self._details, self._notes = _GrowingTable(), _GrowingTable()
         self._genes: dict[int, Sequence[Row]] = {}
 
     def add(self, rows: Sequence[Row]) -> None:

@@ -21,7 +21,7 @@ def ranked_table(
     rows: Sequence[Row], names: Sequence[Hashable], annotations: pd.DataFrame, correction: str
 ) -> pd.DataFrame:
     """All three are in the order of the scan."""
-    return ranked_frame(pd.DataFrame(rows), names, annotations, correction)
+    return ranked_frame(pd.DataFrame(rows).drop(columns="position"), names, annotations, correction)
 
 
 def ranked_frame(

@@ -10,7 +10,6 @@ import pandas as pd
 from genetests._utils import Array, InputError, Ints, examples
 from genetests.io.genotypes import Region
 from genetests.io.matrices import Matrix
-from genetests.io.tables import PEDIGREE_COLUMNS
 from ._design import Design, build_design
 from ._loaders import read_minor_alleles
 from ._membership import match_sets
@@ -27,8 +26,12 @@ class Subset(NamedTuple):
 class Cohort:
     """`study` has the samples with all covariates and any phenotype."""
 
-    def __init__(self, matrix: Matrix, y: Any, covariates: Any, condition: Any) -> None:
-        study = match_samples(matrix, _variables(y), _variables(covariates), needs_all_of_y=False)
+    def __init__(
+        self, matrix: Matrix, y: Any, covariates: Any, condition: Any, may_be_binary: bool
+    ) -> None:
+        study = match_samples(
+            matrix, y, covariates, needs_all_of_y=False, may_be_binary=may_be_binary
+        )
         self.names: list[Hashable] = study.outcome.columns.tolist()
         if study.outcome.columns.has_duplicates:
             twice = study.outcome.columns[study.outcome.columns.duplicated()]
@@ -39,26 +42,23 @@ class Cohort:
         self._subsets: dict[bytes, Subset] = {}
         self._designs: dict[int, Design] = {}
 
-    def having(self, name: Hashable) -> tuple[Study, Subset]:
-        """The study of one phenotype, and its samples."""
-        study = self.study
-        has = study.outcome[name].notna().to_numpy()
+    def having(self, name: Hashable) -> Study:
+        has = self.study.outcome[name].notna().to_numpy()
         if not has.any():
             raise InputError(f"No sample has both the phenotype {name!r} and the covariates.")
-        places = np.where(has, np.cumsum(has) - 1, -1).astype(np.int32)
-        own = replace(
-            study,
-            rows=study.rows[has],
-            ids=study.ids[has],
-            outcome=finite(study.outcome.loc[has, [name]], "y"),
-            covariates=study.covariates[has],
-            offset=study.offset[has],
+        own = replace(self.study, outcome=self.study.outcome[[name]]).among(has)
+        return replace(own, outcome=finite(own.outcome, "y"))
+
+    def subset(self, study: Study) -> Subset:
+        """Phenotypes with the same samples get the same."""
+        places = np.full(len(self.study.rows), -1, np.int32)
+        places[self.study.rows.searchsorted(study.rows)] = np.arange(len(study.rows))
+        return self._subsets.setdefault(
+            np.packbits(places >= 0).tobytes(), Subset(places, len(study.rows))
         )
-        subset = Subset(places, len(own.rows))
-        return own, self._subsets.setdefault(np.packbits(has).tobytes(), subset)
 
     def design(self, study: Study, samples: Subset) -> Design:
-        """Of what `having` gave. Phenotypes with the same samples get the same."""
+        """Likewise."""
         if id(samples) not in self._designs:
             self._designs[id(samples)] = build_design(study.covariates, study.formula, None)
         return self._designs[id(samples)]
@@ -68,12 +68,6 @@ class Cohort:
         if self._families is None:
             return None
         return pd.Index(self._families.reindex(study.ids).astype(str))
-
-
-def _variables(table: Any) -> Any:
-    if isinstance(table, pd.DataFrame):
-        return table.drop(columns=list(PEDIGREE_COLUMNS), errors="ignore")
-    return table
 
 
 def _families(matrix: Matrix, y: Any) -> pd.Series | None:

@@ -9,9 +9,16 @@ import numpy as np
 import pandas as pd
 
 from genetests._utils import Floats, InputError, Ints, examples, require_memory, warn
-from ._variables import check_not_mistyped, levels_of
+from ._variables import check_not_mistyped, few_values, levels_of
 
 _BACKQUOTED = re.compile("`([^`]*)`")
+_LABEL_NAMES = re.compile(
+    r"(?i)(patient|donor|subject|individual|pair|batch|plate|cent(er|re))\W?_?(id|no)?"
+)
+_DOTTED = re.compile(
+    r"""`[^`]*`|'[^']*'|"[^"]*"|\b(?!np\.|contr\.)([^\W\d]\w*(?:\.\w+)+)\b(?!\s*[(.])"""
+)
+_QUOTED = re.compile(r"""\bQ\((['"])(.*?)\1\)""")
 _COLLINEAR = 1e-7  # the share of a covariate's SD that the earlier ones leave
 
 
@@ -26,6 +33,7 @@ class Design:
     values: Floats
     names: Sequence[str]
     mixing: Floats
+    report: str = ""  # how each covariate entered
 
     def residuals(self, y: Floats) -> Floats:
         """By least squares, of a vector or of each row."""
@@ -38,7 +46,7 @@ def formula_variables(formula: str) -> list[str]:
     from formulaic.errors import FormulaicError
 
     try:
-        parsed = Formula(formula)
+        parsed = Formula(_backquoted(formula))
     except (FormulaicError, SyntaxError) as error:
         reason = str(error).splitlines()[0]
         raise InputError(f"covariates={formula!r} is no column and no formula: {reason}") from error
@@ -54,12 +62,20 @@ def formula_variables(formula: str) -> list[str]:
     return sorted(variables)
 
 
+def _backquoted(formula: str) -> str:
+    """Q('a b') and a.b, as R spells names, in the one way that formulaic takes everywhere."""
+    formula = _QUOTED.sub(r"`\2`", formula)
+    return _DOTTED.sub(lambda match: f"`{match[1]}`" if match[1] else match[0], formula)
+
+
 def _names_in(expression: str) -> set[str]:
     """Backquoted names, and the plain ones that are neither functions nor modules."""
     nodes = list(ast.walk(ast.parse(_BACKQUOTED.sub("None", expression).strip())))
     callees = [node.func for node in nodes if isinstance(node, ast.Call)]
     plain = {node.id for node in nodes if isinstance(node, ast.Name) and node not in callees}
-    return (plain - {"np", "contr"}) | set(_BACKQUOTED.findall(expression))
+    return (plain - {"np", "contr", "Sum", "Helmert", "Diff", "Poly", "Treatment"}) | set(
+        _BACKQUOTED.findall(expression)
+    )
 
 
 def build_design(covariates: pd.DataFrame, formula: str | None, strata: Ints | None) -> Design:
@@ -93,7 +109,48 @@ def build_design(covariates: pd.DataFrame, formula: str | None, strata: Ints | N
     if dropped:
         warn(f"Dropped covariate {examples(dropped, 8)}: constant, or collinear with the others.")
     mixing = np.array([basis[: len(rows)] @ row for row in rows]) / n_samples
-    return Design(np.asfortranarray(basis[: len(rows)]), names, mixing)
+    return Design(
+        np.asfortranarray(basis[: len(rows)]),
+        names,
+        mixing,
+        _describe(covariates, formula, names, dropped),
+    )
+
+
+def is_label(column: pd.Series, formula: str | None) -> bool:
+    """Whether each of its values has an intercept of its own."""
+    is_marked = re.search(rf"\bC\(\W*{re.escape(str(column.name))}\b", formula or "")
+    return column.dtype.kind not in "iuf" or bool(is_marked) or len(few_values(column)) <= 2
+
+
+def _describe(
+    covariates: pd.DataFrame, formula: str | None, names: list[str], dropped: list[str]
+) -> str:
+    parts = []
+    for name, column in covariates.items():
+        if is_label(column, formula):
+            parts.append(f"{name} as {column.nunique():,} labels")
+            continue
+        parts.append(f"{name} as a number")
+        if _looks_like_labels(column):
+            warn(
+                f"Covariate {name!r} enters as a number, with one slope, but its values "
+                f"look like labels. If they are, make them text, or write C({name})."
+            )
+    if not parts:
+        return ""
+    report = f"Covariates: {', '.join(parts)}"
+    report += f", by the formula {formula!r} in {len(names) - 1:,} columns" * bool(formula)
+    return report + (f"; dropped {examples(dropped, 8)}." if dropped else ".")
+
+
+def _looks_like_labels(column: pd.Series) -> bool:
+    """Whole numbers that are named so; or that count up, with as many samples at each."""
+    if np.any(column.to_numpy(float) % 1) or (counts := column.value_counts()).max() < 2:
+        return False
+    is_counted = counts.size > 3 and counts.min() == counts.max() <= 4
+    is_counted &= np.ptp(counts.index.to_numpy(float)) < counts.size
+    return bool(is_counted or _LABEL_NAMES.fullmatch(str(column.name)))
 
 
 def _means(values: Floats, strata: Ints | None) -> Floats | float:
@@ -129,12 +186,12 @@ def _formula_terms(covariates: pd.DataFrame, formula: str) -> list[tuple[str, Fl
         if column.dtype.kind in "biuf":
             data[name] = column.to_numpy(bool if column.dtype.kind == "b" else np.float64)
             continue
-        if f"C({name}" not in formula:
+        if not re.search(rf"\bC\(\W*(Q\W+)?{re.escape(str(name))}", formula):
             check_not_mistyped(column)
         data[name] = pd.Categorical.from_codes(*levels_of(column))
     try:
         with np.errstate(all="ignore"):
-            matrix = model_matrix(formula, data, na_action="ignore", context={})
+            matrix = model_matrix(_backquoted(formula), data, na_action="ignore", context={})
     except (FormulaicError, ValueError, TypeError) as error:
         raise InputError(f"The formula {formula!r} cannot be evaluated: {error}") from error
     terms = [(str(n), c.to_numpy(np.float64)) for n, c in matrix.items() if n != "Intercept"]

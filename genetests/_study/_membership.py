@@ -61,15 +61,17 @@ class _Matches:
 
 def match_sets(sets: Any, matrix: Matrix) -> MatchedSets:
     if sets is None:
-        n_features = matrix.shape[1]
-        whole = Membership(["all"], np.array([0, n_features]), np.arange(n_features), None)
-        report = f"One set of all {n_features:,} features."
+        columns = np.flatnonzero(~_is_placeholder(matrix))
+        whole = Membership(["all"], np.array([0, columns.size]), columns, None)
+        report = f"One set of all {columns.size:,} features."
         return MatchedSets(whole, _places(whole, matrix), report, needs_warning=False)
 
     entries = flatten(sets)
     names, members = entries.names, entries.members
     matches = _resolve(members, matrix)
     used, columns = _expand(entries.codes, matches)
+    is_real = ~_is_placeholder(matrix)[columns]
+    used, columns = used[is_real], columns[is_real]
     keys = entries.owners[used] * matrix.shape[1] + columns
     if np.any(keys[1:] <= keys[:-1]):
         keys, first = np.unique(keys, return_index=True)
@@ -89,6 +91,12 @@ def match_sets(sets: Any, matrix: Matrix) -> MatchedSets:
     return MatchedSets(membership, annotations, _report(members, matches, matrix), needs_warning)
 
 
+def describe_sets(sets: Any, matched: MatchedSets) -> str:
+    sizes = np.diff(matched.membership.indptr)
+    counts = f"{np.count_nonzero(sizes):,} of {sizes.size:,} sets have a member in X."
+    return " ".join(filter(None, [getattr(sets, "source", ""), counts * (sets is not None)]))
+
+
 def _resolve(members: list[Member], matrix: Matrix) -> _Matches:
     matches = _Matches(np.zeros(len(members), bool))
     if isinstance(matrix.features, pd.RangeIndex):
@@ -98,6 +106,7 @@ def _resolve(members: list[Member], matrix: Matrix) -> _Matches:
     columns = np.flatnonzero(member_of >= 0)
     matches.add(member_of[columns], columns)
     if not matches.found.all():
+        _match_synonyms(members, matrix, matches)
         _match_loci(members, matrix, matches)
         _match_spellings(members, matrix.features, matches)
     if not matches.found.any():
@@ -115,6 +124,23 @@ def _position(member: Member, n_features: int) -> int:
         wanted = f"positions from 0 to {n_features - 1}, not {str(member)!r}"
         raise InputError(f"X has no feature names, so sets must hold {wanted}.")
     return int(member)
+
+
+def _is_placeholder(matrix: Matrix) -> Bools:
+    """The allele * stands for a deletion that starts earlier, and is a variant there."""
+    if not isinstance(matrix, Genotypes):
+        return np.zeros(matrix.shape[1], bool)
+    return (matrix.variants["alt"] == "*").to_numpy() | (matrix.variants["ref"] == "*").to_numpy()
+
+
+def _match_synonyms(members: list[Member], matrix: Matrix, matches: _Matches) -> None:
+    """A variant's ID may be a list, as in rs1;COSV9."""
+    if isinstance(matrix, Genotypes):
+        pending = {members[index]: index for index in np.flatnonzero(~matches.found).tolist()}
+        lists = np.flatnonzero(matrix.features.str.contains(";", regex=False))
+        names = ((name, j) for j in lists for name in matrix.features[j].split(";"))
+        pairs = [(pending[name], j) for name, j in names if name in pending]
+        matches.add([index for index, _ in pairs], [j for _, j in pairs])
 
 
 def _match_loci(members: list[Member], matrix: Matrix, matches: _Matches) -> None:

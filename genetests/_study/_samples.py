@@ -1,14 +1,15 @@
 """Match the outcome, covariates, strata, offset and kinship to the samples of X."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from genetests._utils import Floats, InputError, Ints, examples, suggestion, warn
-from genetests.io.matrices import Matrix
+from genetests._utils import Bools, Floats, InputError, Ints, examples, suggestion, warn
+from genetests.io.matrices import KinshipFile, Matrix
+from genetests.io.tables import PEDIGREE_COLUMNS, Provenance, families_of, in_our_terms
 from genetests.io.text import as_labels, check_unique_samples
 from ._design import formula_variables
 
@@ -28,6 +29,15 @@ class Study:
     offset: Floats
     kinship: Kinship | None
     report: str
+    sources: str = ""  # the files and their formats
+
+    def among(self, is_kept: Bools) -> "Study":
+        kept, kinship = np.flatnonzero(is_kept), self.kinship
+        tables = {name: getattr(self, name).iloc[kept] for name in ("outcome", "covariates")}
+        strata = None if self.strata is None else np.unique_inverse(self.strata[kept])[1]
+        kinship = None if kinship is None else _square_among(kinship, kept)
+        study = replace(self, rows=self.rows[kept], ids=self.ids[kept], offset=self.offset[kept])
+        return replace(study, strata=strata, kinship=kinship, **tables)
 
     @property
     def y(self) -> pd.Series:
@@ -52,6 +62,7 @@ def match_samples(
     offset: Any = None,
     kinship: Any = None,
     needs_all_of_y: bool = True,
+    may_be_binary: bool = True,
 ) -> Study:
     """Samples that lack any of the variables are left out, and counted in one warning."""
     if y is None:
@@ -66,6 +77,8 @@ def match_samples(
     given = {"y": y, "covariates": covariates, "strata": strata, "offset": offset}
     matcher = _Matcher(matrix, [*given.values(), kinship])
     tables = {argument: matcher.table(value, argument) for argument, value in given.items()}
+    if may_be_binary and (tables["y"].shape[1] == 1 or not needs_all_of_y):
+        tables["y"] = _without_unknown_status(tables["y"], matcher.case_coded)
     needed = [argument for argument in tables if needs_all_of_y or argument != "y"]
     columns = (pair for argument in needed for pair in tables[argument].items())
     gaps = [(repr(str(name)), column.isna().to_numpy()) for name, column in columns]
@@ -90,9 +103,7 @@ def match_samples(
     tables = {argument: table.iloc[rows] for argument, table in tables.items()}
     tables |= {argument: finite(tables[argument], argument) for argument in needed}
     if kinship is not None:
-        kept = kinship_rows[rows]
-        is_sparse = sparse.issparse(kinship)
-        kinship = kinship[kept][:, kept] if is_sparse else kinship[np.ix_(kept, kept)]
+        kinship = _square_among(kinship, kinship_rows[rows])
     return Study(
         rows=rows,
         ids=matcher.ids[rows],
@@ -103,7 +114,24 @@ def match_samples(
         offset=_offset_values(tables["offset"]),
         kinship=None if kinship is None else kinship.astype(np.float64, copy=False),
         report=report,
+        sources=" ".join(filter(None, dict.fromkeys(matcher.sources))),
     )
+
+
+def _square_among(kinship: Any, kept: Ints) -> Kinship:
+    return kinship[kept][:, kept] if sparse.issparse(kinship) else kinship[np.ix_(kept, kept)]
+
+
+def _without_unknown_status(outcomes: pd.DataFrame, case_coded: set[str]) -> pd.DataFrame:
+    for name in outcomes.columns.intersection(list(case_coded)):
+        if (is_unknown := outcomes[name] == 0).any(axis=None):
+            outcomes = outcomes.assign(**{name: outcomes[name].mask(is_unknown)})
+            warn(
+                f"The outcome {name!r} is read as PLINK codes it: 1 is a control, 2 a case and 0 "
+                f"missing ({is_unknown.sum():,} samples). If 0 is a real value, use "
+                "family='gaussian', or read the table with plink_codes=False."
+            )
+    return outcomes
 
 
 class _Matcher:
@@ -113,22 +141,35 @@ class _Matcher:
         self.obs = matrix.obs
         self.ids = matrix.samples
         self.notes: list[str] = []
+        self.sources, self.case_coded = [matrix._source], set[str]()
         if isinstance(self.ids, pd.RangeIndex):
             self.ids = _ids_of_unlabeled(len(self.ids), variables)
 
     def table(self, value: Any, argument: str) -> pd.DataFrame:
         if value is None or (isinstance(value, list | tuple) and not value):
             return pd.DataFrame(index=self.ids)
+        source = Provenance.of(self.obs if isinstance(value, str) else value)
+        self.sources.append(source)
+        self.case_coded.update(source.case_coded if argument == "y" else ())
+        if source.is_by_order and isinstance(value.index, pd.RangeIndex):
+            if len(value) != len(self.ids):
+                raise InputError(
+                    f"{argument} has {len(value):,} samples, but X has {len(self.ids):,}."
+                )
+            value = value.set_axis(self.ids)
         if isinstance(value, str):
             return _columns(self.obs, [value], argument).set_axis(self.ids)
         if self._is_several_variables(value):
             return pd.concat([self.table(part, argument) for part in value], axis=1)
         if sparse.issparse(value):
             value = value.toarray()
+        families = families_of(value) if isinstance(value, pd.Series | pd.DataFrame) else None
         if isinstance(value, pd.Series):
             value = value.to_frame(argument if value.name is None else value.name)
         if isinstance(value, pd.DataFrame):
-            places = self._places(value.index, argument)
+            places = self._places(value.index, families, argument)
+            if argument != "strata" and not value.columns.isin(PEDIGREE_COLUMNS).all():
+                value = value.drop(columns=list(PEDIGREE_COLUMNS), errors="ignore")
             return value.reset_index(drop=True).reindex(places).set_axis(self.ids)
         if np.ndim(value) not in (1, 2) or len(value) != len(self.ids):
             shape = np.shape(value)
@@ -141,11 +182,12 @@ class _Matcher:
 
     def kinship(self, kinship: Any) -> tuple[Any, Ints]:
         """The matrix, and each sample's row in it (−1 where it has none)."""
-        ids = None
+        ids, file = None, kinship if isinstance(kinship, KinshipFile) else KinshipFile()
+        self.sources.append(file.source)
         if isinstance(kinship, pd.DataFrame):
             kinship, ids = _square_values(kinship), kinship.index
         elif isinstance(kinship, tuple) and len(kinship) == 2:
-            kinship, ids = kinship[0], pd.Index(kinship[1])
+            kinship, ids = kinship[0], None if kinship[1] is None else pd.Index(kinship[1])
         kinship = sparse.csr_array(kinship) if sparse.issparse(kinship) else np.asarray(kinship)
         size = len(self.ids if ids is None else ids)
         if kinship.shape != (size, size) or kinship.dtype.kind not in "biuf":
@@ -153,7 +195,11 @@ class _Matcher:
                 f"kinship must hold {size:,} × {size:,} numbers, not {kinship.shape} of type "
                 f"{kinship.dtype}. To match it by sample ID, pass a DataFrame or (matrix, IDs)."
             )
-        return kinship, np.arange(size) if ids is None else self._places(ids, "kinship")
+        places = np.arange(size) if ids is None else self._places(ids, file.families, "kinship")
+        if file.lists_only_relatives and (n_others := np.count_nonzero(places < 0)):
+            kinship = sparse.block_diag([kinship, sparse.eye_array(n_others)], format="csr")
+            places[places < 0] = size + np.arange(n_others)
+        return kinship, places
 
     def _is_several_variables(self, value: Any) -> bool:
         """Tell names, or a pair such as (time, event), from one value for each sample."""
@@ -165,8 +211,8 @@ class _Matcher:
             )
         return all(isinstance(part, str) and part in self.obs for part in value)
 
-    def _places(self, index: pd.Index, argument: str) -> Ints:
-        theirs = as_labels(index)
+    def _places(self, index: pd.Index, families: pd.Index | None, argument: str) -> Ints:
+        theirs = in_our_terms(self.ids, families_of(self.obs), as_labels(index), families, argument)
         if theirs.equals(self.ids):
             return np.arange(len(theirs))
         check_unique_samples(theirs, argument)

@@ -30,7 +30,8 @@ def check_not_mistyped(column: pd.Series) -> None:
     labels = pd.Series(column.unique().tolist(), dtype=object)
     is_number = pd.to_numeric(labels.astype(str), errors="coerce").notna()
     is_plain_factor = isinstance(column.dtype, pd.CategoricalDtype) and is_number.all()
-    if is_number.sum() > max(10, 0.8 * len(labels)) and not is_plain_factor:
+    are_codes = labels.astype(str).str.isdecimal().all() and 2 * len(labels) <= len(column)
+    if is_number.sum() > max(10, 0.8 * len(labels)) and not (is_plain_factor or are_codes):
         found = "them as text" if is_number.all() else f"also {examples(labels[~is_number])}"
         raise InputError(
             f"Column {column.name!r} looks like numbers but holds {found}. Make it numeric, "

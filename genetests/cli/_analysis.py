@@ -12,18 +12,30 @@ from ._output import check_output, write_results
 from ._table import write_table
 
 
+class _DryRunError(Exception):
+    """Leaves `fit` once the report is out."""
+
+
 def run_analysis(options: Options, warned: list[str]) -> None:
     """`warned` grows with each warning, which the report then does not repeat."""
     inputs = input_files(options)
     check_output(options, list(inputs.values()))
     estimator = make_estimator(options)
-    checkpoint = _open_checkpoint(options, inputs)
-    estimator.fit(**fit_arguments(options), checkpoint=checkpoint)
+    checkpoint = None if "dry_run" in options else _open_checkpoint(options, inputs)
 
-    report = estimator.report_
-    for warning in warned:
-        report = report.replace(warning, "")
-    say(reworded(" ".join(report.split())))
+    def show(report: str) -> None:
+        for warning in warned:
+            report = report.replace(warning, "")
+        say(reworded(" ".join(report.split())))
+        if "dry_run" in options:
+            raise _DryRunError
+
+    estimator._listener = show
+    try:
+        estimator.fit(**fit_arguments(options), checkpoint=checkpoint)
+    except _DryRunError:
+        say("Nothing was tested, as --dry-run asks.")
+        return
     if "details" in options:
         write_table(estimator.details(), options["details"])
     write_results(estimator.results_, options, estimator.correction)

@@ -8,6 +8,7 @@ from anndata import AnnData
 from genetests import pp
 from genetests._study import constant_columns, sample_codes, sums_by_pool
 from genetests.io.matrices import as_matrix
+from genetests.io.tables import Provenance
 from ._options import Options, given
 
 
@@ -39,4 +40,9 @@ def prepare(data: AnnData, tables: dict[str, pd.DataFrame], options: Options) ->
             (data.raw if source.get("use_raw") else data).var,
         )
         tested = AnnData(sums / n_cells[:, None], obs, var, uns=given(dict(data.uns), "log1p"))
+    done = f" With --counts, {tested.n_vars:,} genes are kept and normalized." * (
+        "counts" in options
+    )
+    done += f" The cells are pooled into {tested.n_obs:,} samples." * bool(keys)
+    Provenance(Provenance.of(data.obs) + done).put_on(tested.obs)
     return Prepared(tested, tables, set(data.obs) - set(tested.obs))

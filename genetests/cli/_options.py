@@ -98,7 +98,9 @@ def _weights(text: str) -> str | tuple[float, float] | Path:
 
 
 def _masks(text: str) -> str | Path:
-    return path(text) if path(text).exists() or re.search(r"[/\\]|\.txt$", text) else text
+    from genetests.io.sets import names_a_file  # here, so that --help does not wait for pandas
+
+    return path(text) if not text or names_a_file(text) else text
 
 
 def _separator(text: str) -> str:
@@ -152,7 +154,7 @@ _DATA = [
     _value(
         "data",
         "FILE",
-        f"a matrix (.h5ad, or a table either way round) or {_GENOTYPES}",
+        f"a matrix (.h5ad, 10x, GCT, GEO, counts, or a table either way round) or {_GENOTYPES}",
         _ONE_OUTCOME,
     ),
     _files("data", f"{_GENOTYPES}: one file, several, or a pattern such as 'chr*.pgen'", _SCAN),
@@ -184,9 +186,12 @@ _COUNTS = [
 
 _SETS = [
     _value("sets", "FILE", "GMT, SetID, two columns, BED regions, regenie or SAIGE", _WITH_SETS),
-    _value("format", "NAME", "of --sets: {gmt, table, bed, regenie, saige}", _WITH_SETS),
+    _value(
+        "format", "NAME", "of --sets: {gmt, gmx, lists, table, bed, regenie, saige}", _WITH_SETS
+    ),
     _value("annotations", "FILE", "regenie's annotation file", _WITH_SETS),
     _value("masks", "MASKS", "regenie's mask file, or 'lof,missense;lof'", _WITH_SETS, type=_masks),
+    _value("weights_column", "N", "of --annotations, to weight by; 0 for no weights", _WITH_SETS),
     _value("window", "SIZE", "sliding windows instead, such as 50kb", _WITH_SETS, type=_length),
     _value("step", "SIZE", "between windows; their size if not given", _WITH_SETS, type=_length),
     _value("unit", "NAME", "of --window and --step: {bp, variants}", _WITH_SETS),
@@ -195,7 +200,9 @@ _SETS = [
 ]
 
 _RELATEDNESS = [
-    _value("kinship", "FILE", "a square table, GCTA's .grm.bin or .grm.sp, or a .rel", _SET_TESTS),
+    _value(
+        "kinship", "FILE", "a square table, or a file of GCTA, PLINK, KING or SAIGE", _SET_TESTS
+    ),
     _value("kinship_from", "FILE", "compute the kinship from these genotypes", _SET_TESTS),
     _value("kinship_variants", "FILE", "using only these variants, an ID a line", _SET_TESTS),
     _value("kinship_min_maf", "X", "using only variants at least this common", _SET_TESTS),
@@ -269,6 +276,7 @@ _OUTPUT = [
         _WITH_TABLE,
     ),
     _value("details", "FILE", "write a row for each mask, cut-off and test here", _SCAN),
+    _switch("dry_run", "report what was understood of the files, and test nothing"),
     _switch("resume", "go on from the checkpoint that an interrupted run left beside --out"),
     _value("top", "N", "write only this many rows", _WITH_TABLE),
     _value("alpha", "X", "write only rows whose adjusted p-value is at most this", _WITH_TABLE),

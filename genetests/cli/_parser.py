@@ -52,7 +52,7 @@ _NEEDS = {
     "time": "event",
     "event": "time",
     **dict.fromkeys(["step", "unit"], "window"),
-    **dict.fromkeys(["format", "annotations", "masks", "sets_encoding"], "sets"),
+    **dict.fromkeys(["format", "annotations", "masks", "weights_column", "sets_encoding"], "sets"),
     **dict.fromkeys(["kinship_variants", "kinship_min_maf"], "kinship_from"),
     **dict.fromkeys(["id_column", "sep", "decimal", "encoding", "sheet", "plink_codes"], "pheno"),
 }
@@ -117,6 +117,7 @@ def parse(argv: Sequence[str] | None) -> Options:
     if str(options.get("out")) == "-":
         del options["out"]
     if options["command"] in _USAGES:
+        _check_repeats(words, options["command"])
         _check_combination(options)
     return options
 
@@ -161,6 +162,20 @@ def _describe_unknown(word: str, command: str) -> str:
     known = [flag(option.name) for option in options if command in option.commands]
     near = get_close_matches(_SYNONYMS.get(word, word), known, n=1, cutoff=0.7)
     return f"There is no option {word}. " + (f"Did you mean {near[0]}?" if near else see_help)
+
+
+def _check_repeats(words: list[str], command: str) -> None:
+    """argparse would take the last in silence."""
+    own = (option for group in GROUPS.values() for option in group if command in option.commands)
+    single = {flag(option.name) for option in own if "action" not in option.settings}
+    values: dict[str, str] = {}
+    for word, following in zip(words, [*words[1:], ""], strict=True):
+        name, equals, value = word.partition("=")
+        value = value if equals else following
+        if name in single and values.setdefault(name, value) != value:
+            raise InputError(
+                f"{name} is given twice, as {values[name]!r} and {value!r}. Give it once."
+            )
 
 
 def _check_combination(options: Options) -> None:

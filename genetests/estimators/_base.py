@@ -75,6 +75,12 @@ class BaseTest(BaseEstimator):
         if self.progress not in ("auto", True, False):
             raise InputError(f"progress={self.progress!r} must be 'auto', True or False.")
 
+    def _announce(self, *sentences: str) -> None:
+        """Keep the report, before the scan. The command line listens, and may stop here."""
+        self.report_ = " ".join(filter(None, sentences))
+        if listener := vars(self).get("_listener"):
+            listener(self.report_)
+
     def _policy(self, facts: Facts) -> Policy:
         policy = Policy(self.null, facts, self.screen, may_sample=self.method != "exact")
         if policy.resampling and (idle := resolve_method(self.method)._idle_options()):

@@ -12,6 +12,7 @@ import pandas as pd
 from genetests._statistics import Means, adjusted_means, mend_incomplete
 from genetests._study import (
     Comparison,
+    Design,
     Study,
     build_design,
     check_varies,
@@ -26,11 +27,12 @@ from genetests.io.text import as_label
 
 
 @dataclass(frozen=True)
-class Groups:
+class Grouping:
     matrix: Matrix
     study: Study
     codes: Ints
     labels: pd.Index
+    design: Design
     base: int | None  # the reference's code; None for the rest
 
     @classmethod
@@ -40,7 +42,10 @@ class Groups:
             raise InputError(f"y must be one column, not {examples(study.outcome.columns)}.")
         check_varies(study.y)
         codes, labels = classes_of(study.y)
-        return cls(matrix, study, codes, labels, reference_code(reference, labels))
+        base = reference_code(reference, labels)
+        return cls(
+            matrix, study, codes, labels, build_design(study.covariates, study.formula, None), base
+        )
 
     @property
     def names(self) -> list[str]:
@@ -54,8 +59,7 @@ class Groups:
         self, wanted: list[int], n_jobs: int | None, keeps_zeros: bool
     ) -> Iterator[tuple[int, Comparison, Means]]:
         study, codes, base = self.study, self.codes, self.base
-        design = build_design(study.covariates, study.formula, strata=None)
-        adjusters = design.values[1:]
+        design, adjusters = self.design, self.design.values[1:]
         moments = moments_by_group(self.matrix, study.rows, codes, adjusters, n_jobs)
         for code in wanted:
             others = [i for i in range(len(self.labels)) if i != code] if base is None else [base]

@@ -8,10 +8,10 @@ import pandas as pd
 
 from genetests._scan import MarkerScan, ranked_frame
 from genetests._statistics import Difference
-from genetests._study import Study, build_design
+from genetests._study import Study, build_design, is_label
 from genetests._utils import Ints
 from genetests.io.matrices import Matrix
-from ._groups import Groups
+from ._groups import Grouping
 from ._ratio import RatioTest
 
 
@@ -37,7 +37,7 @@ class MarkerTest(RatioTest):
         variables: dict[str, Any],
     ) -> None:
         """`variables` are the covariates and the strata."""
-        groups = Groups.of(matrix, groupby, reference, **variables)
+        groups = Grouping.of(matrix, groupby, reference, **variables)
         codes = [groups.names.index(name) for name in wanted if name in groups.names]
         codes = sorted(codes) or groups.compared
         described = [
@@ -51,7 +51,7 @@ class MarkerTest(RatioTest):
         self.results_ = ranked_frame(rows, names, annotations, self.correction)
         self._report(groups)
 
-    def _rows(self, groups: Groups, codes: list[int], genes: Ints) -> pd.DataFrame:
+    def _rows(self, groups: Grouping, codes: list[int], genes: Ints) -> pd.DataFrame:
         study, base = groups.study, groups.base
         used = (
             np.ones(len(study.rows), bool)
@@ -68,10 +68,10 @@ class MarkerTest(RatioTest):
 
 def _strata(study: Study, used: np.ndarray) -> tuple[Ints, bool]:
     """Cells that share their stratum and every label; and whether other covariates are left."""
-    table, formula = study.covariates, study.formula or ""
+    table = study.covariates
     codes = [np.zeros(len(table), np.int64) if study.strata is None else study.strata[used]]
-    for name, column in table.items():
-        if column.dtype.kind not in "iuf" or column.nunique() <= 2 or f"C({name}" in formula:
+    for _, column in table.items():
+        if is_label(column, study.formula):
             codes.append(pd.factorize(column)[0])
     strata = (
         np.unique(np.column_stack(codes), axis=0, return_inverse=True)[1]

@@ -29,7 +29,7 @@ from genetests._utils import (
 from genetests.io.matrices import Matrix, as_matrix
 from genetests.nulls import Residuals
 from ._base import BaseTest
-from ._groups import Groups
+from ._groups import Grouping
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -132,9 +132,10 @@ class RatioTest(BaseTest):
         policy = self._policy(Facts(Residuals(are_normal=True), statistic))
         if strata is not None and not policy.permutes:
             raise InputError("strata apply to null='permutation'; or pass them as a covariate.")
-        groups = Groups.of(matrix, y, reference, covariates, strata)
+        groups = Grouping.of(matrix, y, reference, covariates, strata)
         base = [groups.base, groups.labels]
         checkpoint = self._open_checkpoint(checkpoint, matrix, groups.study, reference=base)
+        self._report(groups)
 
         blocks: list[Block] = []
         tables: list[pd.DataFrame] = []
@@ -145,15 +146,13 @@ class RatioTest(BaseTest):
             described = self._describe(means, not policy.estimates_variance)
             tables.append(pd.DataFrame({"group": groups.names[code], **described}))
         self.results_ = self._scan(blocks, pd.concat(tables, ignore_index=True), checkpoint)
-        self._report(groups)
         return self
 
-    def _report(self, groups: Groups) -> None:
+    def _report(self, groups: Grouping) -> None:
         self.n_samples_ = len(groups.codes)
         self.reference_ = "rest" if groups.base is None else groups.labels[groups.base]
-        self.report_ = (
-            f"{groups.study.report} Ratios are of each group to {str(self.reference_)!r}."
-        )
+        ratios = f"Ratios are of each group to {str(self.reference_)!r}."
+        self._announce(groups.study.sources, groups.study.report, groups.design.report, ratios)
 
     def _base(self) -> float | None:
         return math.e if self.log_base == "e" else self.log_base  # type: ignore[return-value]
@@ -170,9 +169,9 @@ class RatioTest(BaseTest):
 
     def _check_scale(self, scale: Scale) -> None:
         scale.warn_if_counts()
+        scale.warn_if_centered()
         if self.log_base is None:
             scale.warn_if_logarithms()
-            scale.warn_if_centered()
         else:
             scale.warn_unless_logarithms(self._base())
 

@@ -26,6 +26,7 @@ from genetests._study import (
     Gene,
     GeneReader,
     Study,
+    describe_sets,
     frequencies_by_column,
     gather_genes,
     match_predictions,
@@ -42,7 +43,7 @@ from genetests._utils import (
     warn,
 )
 from genetests.io.matrices import as_matrix
-from genetests.nulls import Family, choose_family
+from genetests.nulls import MAY_BE_BINARY, Family, choose_family
 from ._packing import ExplainedTest
 from ._variant_options import VariantOptions
 
@@ -138,7 +139,10 @@ class RegionScan(VariantOptions, ExplainedTest):
         """
         self._check_options()
         matrix = as_matrix(X)
-        cohort, matched = Cohort(matrix, y, covariates, condition), match_sets(sets, matrix)
+        cohort, matched = (
+            Cohort(matrix, y, covariates, condition, self.family in MAY_BE_BINARY),
+            match_sets(sets, matrix),
+        )
         if matched.needs_warning:
             warn(matched.report)
         loader = self._variant_loader(matrix, matched.membership, max_maf=0.5)
@@ -155,7 +159,9 @@ class RegionScan(VariantOptions, ExplainedTest):
         }
         checkpoint = self._open_checkpoint(checkpoint, matrix, cohort.study, **inputs)
 
-        rows, report = cohort.study.rows, cohort.study.report
+        rows, sources = cohort.study.rows, (cohort.study.sources, cohort.study.report)
+        found = describe_sets(sets, matched), matched.report, tested[0].model.design.report
+        self._announce(*sources, *found, *(each.report for each in phenotypes))
         del cohort, inputs  # a biobank's covariates are large, and the models have their own
         reader = GeneReader(matrix, rows, loader, given, self.collapse, *self._cutoffs())
         plan = RegionPlan(reader, phenotypes, self._parts())
@@ -165,7 +171,6 @@ class RegionScan(VariantOptions, ExplainedTest):
         self.results_, self.details_ = tables.summary(places, self.correction), tables.details()
         self.n_samples_ = {each.name: each.samples.size for each in tested}
         self.family_ = {each.name: each.family.name for each in tested}
-        self.report_ = " ".join([report, matched.report, *(each.report for each in phenotypes)])
         self._explainer = GeneExplainer(plan, genes)
         return self
 
@@ -248,11 +253,12 @@ class RegionScan(VariantOptions, ExplainedTest):
         return phenotypes
 
     def _phenotype(self, cohort: Cohort, name: Hashable) -> tuple[Phenotype, Study]:
-        study, samples = cohort.having(name)
-        family = choose_family(self.family, study.outcome)
+        family = choose_family(self.family, (study := cohort.having(name)).outcome)
         if family.name not in _FAMILIES:
             found = examples(study.y.unique())
             raise InputError(f"The phenotype {name!r} is no measurement and not binary: {found}.")
+        study = family.without_settled(study)
+        samples = cohort.subset(study)
         facts = partial(
             Facts, family.residuals, family=family.name, are_genotypes=True, are_parts=True
         )

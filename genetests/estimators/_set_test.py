@@ -18,7 +18,7 @@ from genetests._scan import (
     set_blocks,
 )
 from genetests._statistics import KERNELS, Kernel, Quadratic, Scorer, SetStatistic
-from genetests._study import Loader, Membership, SetReader, match_samples, match_sets
+from genetests._study import Loader, Membership, SetReader, describe_sets, match_samples, match_sets
 from genetests._utils import (
     Floats,
     InputError,
@@ -30,7 +30,7 @@ from genetests._utils import (
     warn,
 )
 from genetests.io.matrices import Matrix, as_matrix
-from genetests.nulls import FAMILIES, NullModel, choose_family
+from genetests.nulls import FAMILIES, MAY_BE_BINARY, NullModel, choose_family
 from ._packing import ExplainedTest
 
 
@@ -93,11 +93,13 @@ class SetTest(ExplainedTest, ABC):
         self._check_options()
         matrix = as_matrix(X, layer=layer, use_raw=use_raw, gene_symbols=gene_symbols)
         self._check_scale(matrix, {"layer": layer, "use_raw": use_raw})
-        study = match_samples(matrix, y, covariates, strata, offset, kinship)
+        variables = covariates, strata, offset, kinship
+        study = match_samples(matrix, y, *variables, may_be_binary=self.family in MAY_BE_BINARY)
         matched = match_sets(sets, matrix)
         if matched.needs_warning:
             warn(matched.report)
         membership, family = matched.membership, choose_family(self.family, study.outcome)
+        study = family.without_settled(study)
         loader, statistic = self._loader(matrix, membership), self._statistic()
         is_related = study.kinship is not None
         are_genotypes, strata = loader.ARE_GENOTYPES, study.strata
@@ -117,13 +119,19 @@ class SetTest(ExplainedTest, ABC):
         reader = SetReader(matrix, study.rows, loader, self._standardizes(), *sizes)
         if not (rivals := self._competition(reader, model)):
             policy.review(model)
+        self._announce(
+            study.sources,
+            study.report,
+            describe_sets(sets, matched),
+            matched.report,
+            model.design.report,
+            _describe_family(family.name, classes),
+            "The outcome's residuals were rank-normalized." * self.rank_normalize,
+        )
         blocks = set_blocks(reader, membership, [Analysis(Scorer(model, kernel), rivals or policy)])
         details = COMPETITIVE_COLUMNS if rivals else None
         self.results_ = self._scan(blocks, matched.annotations, checkpoint, details)
         self.n_samples_ = len(study.rows)
-        self.report_ = f"{study.report} {matched.report} {_describe_family(family.name, classes)}"
-        if self.rank_normalize:
-            self.report_ += " The outcome's residuals were rank-normalized."
         self.family_ = family.name
         self.variance_components_ = model.variance_components
         self._explainer = Explainer(

@@ -4,6 +4,6 @@ from ._names import FAMILIES
 from ._null_model import DiagonalWhitener, NullModel, SampleCovariance
 
 __all__ = [
-    "FAMILIES", "DiagonalWhitener", "Family", "NullModel", "Residuals", "SampleCovariance",
-    "choose_family",
+    "FAMILIES", "MAY_BE_BINARY", "DiagonalWhitener", "Family", "NullModel", "Residuals",
+    "SampleCovariance", "choose_family",
 ]  # fmt: skip

@@ -1,6 +1,7 @@
 """Logistic regression, and with kinship the logistic mixed model."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,9 @@ class BinomialFamily(Family):
 
     def effects(self, model: NullModel) -> FirthLogOdds:
         return FirthLogOdds(model)
+
+    def _settled(self, study: Study) -> tuple[Floats, Any]:
+        return _cases(study.y), np.equal
 
     def _fit(self, study: Study, design: Design) -> NullModel:
         y = _cases(study.y)

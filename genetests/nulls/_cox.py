@@ -6,6 +6,7 @@ the information matrix in time linear in the samples.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -69,6 +70,11 @@ class CoxFamily(Family):
 
     def is_default_for(self, column: pd.Series) -> bool:
         return True
+
+    def _settled(self, study: Study) -> tuple[Floats, Any]:
+        return pd.to_numeric(study.outcome.iloc[:, 1], errors="coerce").to_numpy(
+            float
+        ), lambda _, largest: largest == 0
 
     def _fit(self, study: Study, design: Design) -> NullModel:
         from statsmodels.duration.hazard_regression import PHReg

@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import pandas as pd
 
-from genetests._study import Design, Kinship, Study, build_design
-from genetests._utils import Array, InputError, single_threaded_blas
+from genetests._study import Design, Kinship, Study, build_design, informative
+from genetests._utils import Array, InputError, single_threaded_blas, warn
 from ._effects import Slopes
 from ._null_model import NullModel
 
@@ -46,6 +46,20 @@ class Family(ABC):
         if rank_normalize:
             return self._fit_normal_scores(study, design)
         return self._fit_as_given(study, design)
+
+    def without_settled(self, study: Study) -> Study:
+        """Less the samples whose labels settle their outcome, as in a centre without cases."""
+        if (settled := self._settled(study)) is None:
+            return study
+        kept, report = informative(study, *settled)
+        if not report:
+            return study
+        warn(report)
+        return replace(study.among(kept), report=f"{study.report} {report}")
+
+    def _settled(self, study: Study) -> tuple[Any, Any] | None:
+        """The further arguments of `informative`, if the family has such samples."""
+        return None
 
     def with_prediction(self, study: Study, model: NullModel, prediction: Array) -> NullModel:
         """The model fitted again, given a polygenic prediction on regenie's scale."""

@@ -4,3 +4,4 @@ The command line's help lists them, so nothing is imported here.
 """
 
 FAMILIES = ("gaussian", "binomial", "poisson", "multinomial", "cox", "negative-binomial")
+MAY_BE_BINARY = ("auto", "binomial")

@@ -1,6 +1,7 @@
 """Log-linear regression of counts with the variance μ + αμ², all by maximum likelihood."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy import optimize, special
@@ -17,6 +18,9 @@ _AS_POISSON = 1e-3  # with less αy than this at the largest count, α is lost i
 class NegativeBinomialFamily(Family):
     name = "negative-binomial"
     residuals = Residuals()
+
+    def _settled(self, study: Study) -> tuple[Floats, Any]:
+        return nonnegative_numbers_of(study.y, self.name), lambda _, largest: largest == 0
 
     def _fit(self, study: Study, design: Design) -> NullModel:
         y, zeros = nonnegative_numbers_of(study.y, self.name), np.zeros(len(design.names))

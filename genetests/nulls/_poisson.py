@@ -1,5 +1,7 @@
 """Log-linear regression of counts."""
 
+from typing import Any
+
 import numpy as np
 from scipy import special
 
@@ -13,6 +15,9 @@ from ._null_model import NullModel
 class PoissonFamily(Family):
     name = "poisson"
     residuals = Residuals(may_be_overdispersed=True)
+
+    def _settled(self, study: Study) -> tuple[Floats, Any]:
+        return nonnegative_numbers_of(study.y, self.name), lambda _, largest: largest == 0
 
     def _fit(self, study: Study, design: Design) -> NullModel:
         counts = nonnegative_numbers_of(study.y, self.name)

@@ -60,8 +60,11 @@ def test_two_sets_of_one_name_are_both_kept(write):
 
 
 def test_a_gmt_without_descriptions_is_noticed(write):
-    with pytest.warns(GenetestsWarning, match="looks like a gene"):
-        read_sets(write("A\tx\ty\nB\ty\tx\n", "s.gmt"))
+    path = write("A\tTP53\tMDM2\nB\tEGFR\tKRAS\n", "s.gmt")
+    with pytest.warns(GenetestsWarning, match="looks like a member"):
+        assert read_sets(path) == {"A": ["TP53", "MDM2"], "B": ["EGFR", "KRAS"]}
+    assert read_sets(path, format="gmt") == {"A": ["MDM2"], "B": ["KRAS"]}
+    assert read_sets(write("A\tWP254\tMDM2\nB\tWP7\tKRAS\n", "s.gmt"))["B"] == ["KRAS"]
 
 
 def test_bed_is_zero_based_and_half_open(write):
@@ -127,7 +130,7 @@ def test_saige_masks(write):
         ("s.txt", GROUPS, {"masks": "LoF"}, "Did you mean 'lof'"),
         ("s.txt", SET_LIST, {"masks": "lof"}, "go together"),
         ("s.gmt", "A\tna\tx\n", {"masks": "lof"}, "masks go with"),
-        ("s.gmt", "A\tna\tx\n", {"format": "gmx"}, "not one of"),
+        ("s.gmt", "A\tna\tx\n", {"format": "grp"}, "not one of"),
     ],
 )
 def test_faults_are_named(write, name, text, options, message):

@@ -67,7 +67,7 @@ def test_one_table_however_it_was_saved(write, form):
     [
         (CLEAN.replace("12,F", "12,f"), "'f' is read as 'F'"),
         (CLEAN + "Total,,1261.75\n", "Line 5 .* summary"),
-        (CLEAN.replace("weight\n", "weight\n,,kg\n"), "no ID .* line 2"),
+        (CLEAN.replace("weight\n", "weight\n,,kg\n"), "no ID .* row 1 below"),
         (CLEAN.replace(",NA", ""), "shorter than the header, the first on line 3"),
     ],
 )
@@ -144,8 +144,7 @@ def test_a_word_among_numbers_is_pointed_out(write):
 
 def test_plink_codes(write):
     cells = ["1", "2", "0", "-9"]
-    with pytest.warns(GenetestsWarning, match="0 missing"):
-        assert_array_equal(column(write, cells, "#IID"), [1, 2, nan, nan])
+    assert_array_equal(column(write, cells, "#IID"), [1, 2, 0, nan])  # until it is an outcome
     assert_array_equal(column(write, cells, "IID", plink_codes=False), [1, 2, 0, -9])
     assert_array_equal(column(write, cells, plink_codes=["x"]), [1, 2, nan, nan])
     assert_array_equal(column(write, ["0", "1", "-9"], "IID"), [0, 1, nan])

@@ -173,16 +173,27 @@ def test_an_indefinite_kinship_is_mended_with_one_warning(data, families):
     assert 0 < found < 1
 
 
-@pytest.mark.parametrize("is_complete", [True, False])
-@pytest.mark.parametrize("family", ["binomial", "poisson", "multinomial", "cox"])
-def test_separation_names_the_covariate(family, is_complete, data):
+@pytest.mark.parametrize(
+    ("family", "is_complete"),
+    [("binomial", True), *((f, False) for f in ("binomial", "poisson", "multinomial", "cox"))],
+)
+def test_a_label_that_settles_the_outcome(family, is_complete, data):
     rng, Z, _, _ = data
     y = rng.integers(3 if family == "multinomial" else 2, size=N)
     marked = (y == 0) & (is_complete | (np.arange(N) < 15))
     covariates = pd.DataFrame({"age": rng.normal(size=N), "site": np.where(marked, "x", "a")})
     outcome = (rng.exponential(size=N), y) if family == "cox" else y
-    with pytest.raises(gt.InputError, match=r"covariate 'site\[x\]' separates"):
-        gt.GlobalTest(family=family).fit(Z, outcome, covariates=covariates)
+    test = gt.GlobalTest(family=family, method="exact")
+    if family == "multinomial" or is_complete:
+        with pytest.raises(gt.InputError, match=r"covariate 'site\[x\]' separates"):
+            test.fit(Z, outcome, covariates=covariates)
+    else:
+        with pytest.warns(gt.GenetestsWarning) as caught:
+            found = test.fit(Z, outcome, covariates=covariates).summary()["pvalue"].item()
+        assert "never varies where 'site' is 'x'" in str(caught[0].message)
+        others = tuple(part[~marked] for part in outcome) if family == "cox" else y[~marked]
+        test.fit(Z[~marked], others, covariates=covariates["age"].to_numpy()[~marked])
+        assert found == pytest.approx(test.summary()["pvalue"].item())
 
 
 def test_separation_by_a_continuous_covariate(data):

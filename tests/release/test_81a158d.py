@@ -62,6 +62,11 @@ def assert_same_rows(table, recorded):
     assert (now["rel_se"] <= 3 * then["rel_se"])[is_sampled].all()
 
 
+def assert_says_all(now, then):
+    """A report may gain sentences."""
+    assert set(then.removesuffix(".").split(". ")) <= set(now.removesuffix(".").split(". "))
+
+
 def without_soundness(status):
     return "; ".join(part for part in status.split("; ") if not SOUNDNESS.search(part)) or "ok"
 
@@ -115,7 +120,10 @@ def test_a_scan_gives_the_same_answer(name, study):
     assert now["warnings"] == kept
     for attribute, value in then["attributes"].items():
         expected = pytest.approx(value, rel=1e-9) if isinstance(value, list) else value
-        assert now["attributes"][attribute] == expected
+        if attribute == "report_":
+            assert_says_all(now["attributes"][attribute], value)
+        else:
+            assert now["attributes"][attribute] == expected
     assert test.summary()["log10_pvalue"].dropna().is_monotonic_increasing
     if CORRECTED.match(name):
         assert_corrected_rows(name, study, test.summary(), then["table"])
@@ -155,7 +163,7 @@ def by_name(table):
 def assert_holds(now, then):
     if isinstance(then, dict):
         for key in then.keys() - {"genetests"}:
-            assert_holds(now[key], then[key])
+            (assert_says_all if key == "report" else assert_holds)(now[key], then[key])
     elif isinstance(then, pd.DataFrame):
         assert_same(by_name(now), by_name(then))
     elif isinstance(then, np.ndarray):

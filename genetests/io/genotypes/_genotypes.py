@@ -55,6 +55,10 @@ class Genotypes(Matrix):
     def __repr__(self) -> str:
         return "<Genotypes: {:,} samples × {:,} variants in {}>".format(*self.shape, self.path.name)
 
+    @property
+    def _source(self) -> str:
+        return f"{repr(self)[len('<Genotypes: ') : -1]}."
+
     @cached_property
     def obs(self) -> pd.DataFrame:  # type: ignore[override]
         return self._load_samples()

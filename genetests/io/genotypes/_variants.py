@@ -15,8 +15,11 @@ from genetests._utils import Ints
 
 # PLINK numbers the human sex chromosomes, and splits off the pseudoautosomal parts of X.
 _ALIASES = {"23": "X", "24": "Y", "25": "X", "26": "MT", "M": "MT"}
+_MIDDLE_OF_X = 2_781_480, 154_584_237  # outside the pseudoautosomal parts in every human build
 _X_PARTS = ("XY", "PAR1", "PAR2")
-LOCUS = re.compile(r"(.+?)[:_-](\d+)[:_-]([A-Z*]+|<.+>)[:_/-]([A-Z*]+|<.+>)", re.IGNORECASE)
+LOCUS = re.compile(
+    r"(.+?)[:_-](\d+)[:_-]([A-Z*]+|<.+>|[12](?=/))[:_/-]([A-Z*]+|<.+>|(?<=/)[12])", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,16 +99,24 @@ def plain_chromosome(chromosome: object) -> str:
     return "X" if name in _X_PARTS else name.lstrip("0") or name
 
 
-def _aliases_among(chromosomes: Iterable[object]) -> dict[str, str]:
-    """23 to 26 are ordinary chromosomes in a species that has a 27th, or that also has an X."""
-    names = set(map(plain_chromosome, chromosomes))
-    return {"M": "MT"} if {"27", "28", "29"} & names or {"23", "X"} <= names else _ALIASES
+def _aliases_among(variants: pd.DataFrame) -> dict[str, str]:
+    """23 to 26 are PLINK's codes, unless the file shows that they are chromosomes of their own."""
+    chromosomes = variants["chromosome"]
+    plain = {name: plain_chromosome(name) for name in chromosomes.cat.categories}
+    names = set(plain.values())
+    is_ordinary = bool({"27", "28", "29"} & names) or {"23", "X"} <= names
+    is_ordinary |= any(key in ("24", "25", "26") and name != key for name, key in plain.items())
+    if {"23", "25"} <= names and not is_ordinary:  # 25 is X's two ends, and 23 its middle
+        is_in_ends = ~variants["position"].between(*_MIDDLE_OF_X) & (variants["position"] > 0)
+        shares = is_in_ends.groupby(chromosomes.map(plain).to_numpy()).mean()
+        is_ordinary = shares["25"] < 0.5 or shares["23"] > 0.5
+    return {"M": "MT"} if is_ordinary else _ALIASES
 
 
 def chromosome_keys(variants: pd.DataFrame) -> dict[str, str]:
     """One spelling for each chromosome: chrX and 23 are both X."""
     plain = {name: plain_chromosome(name) for name in variants["chromosome"].cat.categories}
-    aliases = _aliases_among(plain)
+    aliases = _aliases_among(variants)
     return {name: aliases.get(key, key) for name, key in plain.items()}
 
 
@@ -114,7 +125,7 @@ class Loci:
 
     def __init__(self, variants: pd.DataFrame) -> None:
         names = variants["chromosome"].cat.categories
-        self._aliases = _aliases_among(names)
+        self._aliases = _aliases_among(variants)
         merged, chromosomes = pd.factorize(np.array([self._key(name) for name in names]))
         codes = merged[variants["chromosome"].cat.codes]
         position = variants["position"].to_numpy()

@@ -1,5 +1,6 @@
 """VCF and BCF, with or without an index."""
 
+import re
 import weakref
 import zlib
 from collections.abc import Iterator
@@ -15,7 +16,7 @@ import pandas as pd
 
 from genetests._utils import Array, Floats, InputError, import_extra
 from genetests.io.tables import sample_index
-from genetests.io.text import first_bytes, read_lines, suffix
+from genetests.io.text import first_bytes, read_lines, suffix, to_numbers
 from ._records import RecordGenotypes, without_float32_noise
 from ._variants import Site
 
@@ -55,6 +56,7 @@ class VcfGenotypes(RecordGenotypes):
                     place = f"{record.CHROM}:{record.POS}"
                     yield record
         except Exception as error:
+            _explain_leading_phase(self.path, self._is_text)
             raise InputError(f"{self.path} is damaged or cut short after {place}.") from error
 
     def _load_samples(self) -> pd.DataFrame:
@@ -171,6 +173,16 @@ def _text_sites(path: Path, n_samples: int) -> Iterator[Site]:
         yield Site(id_, chromosome, int(position), ref, alts.split(","))
 
 
+def _explain_leading_phase(path: Path, is_text: bool) -> None:
+    for number, line in read_lines(path) if is_text else ():
+        if line[0] != "#" and (call := re.search(r"\t[|/][\d.][^\t:]*", line)):
+            raise InputError(
+                f"Line {number} of {path} has the call {call[0][1:]}. VCF 4.4 allows that first "
+                "sign of phase, but the htslib in your cyvcf2 cannot read it. Upgrade cyvcf2, or "
+                "take those signs out, as with `sed -E 's#\\t[|/]#\\t#g'`."
+            )
+
+
 def _explain_header(path: Path) -> None:
     if first_bytes(path, 1) in (b"\xef", b"\xfe", b"\xff"):
         raise InputError(
@@ -213,8 +225,13 @@ def _decode(record: Any, dosage: bool | None, path: Path) -> Array:
 
 def _stored_dosages(record: Any, n_alts: int, where: str) -> Floats:
     stored = record.format("DS")
-    if stored.dtype.kind not in "fi":
-        raise InputError(f"{where} has a DS field that the header does not declare as Float.")
+    if stored.dtype.kind not in "fi":  # the header need not declare it, and it then comes as text
+        cells = [cell.split(",") for cell in stored.astype(str).ravel().tolist()]
+        padded = [(parts + ["."] * n_alts)[: max(n_alts, len(parts))] for parts in cells]
+        stored, words = to_numbers([cell for parts in padded for cell in parts], ".")
+        if words or stored.size != n_alts * len(cells):
+            raise InputError(f"{where} has a DS field that is not a number for each ALT allele.")
+        stored = stored.reshape(-1, n_alts)
     dosages = stored.T.astype(np.float64)
     dosages[np.isin(dosages, _MISSING_DOSAGES) | (dosages < -1e9)] = np.nan  # an integer "."
     if len(dosages) != n_alts and not np.isnan(dosages).all():

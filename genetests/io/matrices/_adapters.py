@@ -61,6 +61,7 @@ def _from_anndata(
         raise InputError(f"The AnnData has no .X, so name a layer. {suggestion('', layers)}")
     matrix = _from_array(values)
     obs = pd.DataFrame(adata.obs).set_axis(as_labels(adata.obs_names))
+    obs.attrs = getattr(adata.obs, "attrs", {})
     _label(matrix, obs, _feature_names(source.var, gene_symbols))
     return matrix
 

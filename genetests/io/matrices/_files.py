@@ -1,5 +1,6 @@
 """Matrices in files: .h5ad, and tables in either orientation."""
 
+import glob
 import re
 import warnings
 from collections.abc import Iterable
@@ -12,7 +13,18 @@ import pandas as pd
 
 from genetests._utils import Floats, InputError, check_choice, examples, warn
 from genetests.io import text
+from genetests.io.tables import Provenance
 from genetests.io.text import SAMPLE_ID_NAMES, Grid, PathLike, is_value, name_key
+from ._layouts import (
+    FEATURE_COUNTS,
+    HTSEQ_TALLIES,
+    STAR_TALLIES,
+    Table,
+    own_layout,
+    read_count_files,
+    without_paths,
+)
+from ._tenx import is_tenx_h5, read_tenx_folder, read_tenx_h5, tenx_files
 
 _PLINK_RAW_COLUMNS = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
 _FEATURE_WORDS = "gene|probe|symbol|feature|transcript|protein|ensembl|entrez|snp|variant|idref"
@@ -21,7 +33,7 @@ _DATE = re.compile(r"\d\d?-(Mar|Sep|Oct|Dec)|\d{4}-\d\d-\d\d")
 
 
 def read_matrix(
-    path: PathLike,
+    path: PathLike | Iterable[PathLike],
     *,
     samples: Iterable[object] | None = None,
     samples_in: str | None = None,
@@ -35,8 +47,10 @@ def read_matrix(
 
     Parameters
     ----------
-    path : str or path
-        An .h5ad file, or a table (delimited text or .xlsx) with names in its first row and column.
+    path : str, path or list
+        An .h5ad file; a 10x folder or .h5; a GCT, a GEO series matrix or featureCounts' table; a
+        list or pattern of HTSeq's or STAR's files; or any table (delimited text or .xlsx) with
+        names in its first row and column.
     samples : list of str, optional
         Sample IDs, such as the index of a sample table. They tell which way a table lies, and
         select nothing.
@@ -59,27 +73,83 @@ def read_matrix(
     >>> gt.io.read_matrix("genes.csv", samples_in="columns").shape
     (128, 9)
     """
-    file = text.existing_file(path)
+    files = matrix_files(path)
     if samples_in is not None:
         check_choice("samples_in", samples_in, ("rows", "columns"))
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
+    file, known = files[0], None if samples is None else text.as_labels(samples)
+    is_hdf = text.suffix(file) == ".h5ad" or text.first_bytes(file, 4) == b"\x89HDF"
+    is_h5ad = is_hdf and not is_tenx_h5(file)
+    if backed and not is_h5ad:
+        raise InputError(f"Only an .h5ad file can stay on disk, and {file} is not one.")
     with warnings.catch_warnings():
         # Duplicate samples are an error below, and duplicate features are told when sets match.
         warnings.filterwarnings("ignore", ".* names are not unique")
-        if text.suffix(file) == ".h5ad" or text.first_bytes(file, 4) == b"\x89HDF":
-            adata = _read_h5ad(file, backed)
-        elif backed:
-            raise InputError(f"Only an .h5ad file can stay on disk, and {file} is not one.")
+        if is_h5ad:
+            adata, name = _read_h5ad(file, backed), "an AnnData"
+        elif is_hdf or tenx_files(file):
+            adata, name = read_tenx_h5(file) if is_hdf else read_tenx_folder(*files), "10x counts"
         else:
-            sep, rows = text.read_rows(file, sep, encoding, sheet)
-            values, down, across = _read_grid(text.find_grid(rows, sep, file), sep, decimal, file)
-            if (samples_in or _orientation(down.index, across.index, samples, file)) == "columns":
-                values, down, across = values.T, across, down
-            _check_names(down, across, file)
-            adata = anndata.AnnData(values, obs=down, var=across)
+            if len(files) > 1:
+                table = read_count_files(files, encoding)
+            elif read := own_layout(file, encoding):
+                table = read(file, encoding)
+            else:
+                sep, rows = text.read_rows(file, sep, encoding, sheet)
+                table = _read_plain(
+                    text.find_grid(rows, sep, file), sep, decimal, file, known, samples_in
+                )
+            adata, name = anndata.AnnData(table.values, table.obs, table.var), table.format
     text.check_unique_samples(adata.obs_names, file)
+    title = file.name + f" with {len(files) - 1} more files" * (len(files) > 1)
+    Provenance(f"{title} is {name}, {adata.n_obs:,} samples × {adata.n_vars:,} features.").put_on(
+        adata.obs
+    )
     return adata
+
+
+def matrix_files(path: PathLike | Iterable[PathLike]) -> list[Path]:
+    """One file; or Cell Ranger's three; or one for each sample, from a list or a pattern."""
+    if isinstance(path, list | tuple) and path:
+        return [text.existing_file(each) for each in path]
+    if not isinstance(path, PathLike):
+        return [text.existing_file(path)]  # type: ignore[arg-type]
+    file = Path(path).expanduser()
+    if not file.exists() and re.search(r"[*?\[]", str(file)):
+        if not (found := sorted(glob.glob(str(file)))):
+            raise InputError(f"No file matches {path}.")
+        return [text.existing_file(each) for each in found]
+    return tenx_files(file) or [text.existing_file(file)]
+
+
+def has_own_samples(path: PathLike, encoding: str | None) -> bool:
+    """Whether its format says which way it lies. It may then hold variables of the samples too."""
+    file, *others = matrix_files(path)
+    if others or text.suffix(file) == ".h5ad" or text.first_bytes(file, 4) == b"\x89HDF":
+        return True
+    return own_layout(file, encoding) is not None
+
+
+def _read_plain(
+    grid: Grid,
+    sep: str,
+    decimal: str | None,
+    path: Path,
+    samples: pd.Index | None,
+    samples_in: str | None,
+) -> Table:
+    values, down, across = _read_grid(grid, sep, decimal, path)
+    across.index, name = without_paths(across.index, samples), "a table"
+    if grid.header[:6] == FEATURE_COUNTS:
+        name, samples_in = "featureCounts' table", "columns"
+    if (is_tally := down.index.isin([*HTSEQ_TALLIES, *STAR_TALLIES])).any():
+        values, down, samples_in = values[~is_tally], down[~is_tally].copy(), "columns"
+    if (samples_in or _orientation(down.index, across.index, samples, path)) == "columns":
+        values, down, across = values.T, across, down
+        name += " with the samples in columns" * (name == "a table")
+    _check_names(down, across, path)
+    return Table(values, down, across, name)
 
 
 def _read_h5ad(path: Path, backed: bool) -> anndata.AnnData:
@@ -119,6 +189,8 @@ def _read_grid(
     down = pd.DataFrame(index=pd.Index(ids, name=grid.header[id_column] or None))
     for j, texts in zip(described, zip(*descriptions, strict=True), strict=True):
         down[grid.header[j] or f"column {j + 1}"] = pd.Categorical(text.to_labels(texts)[0])
+    if grid.header[:6] == FEATURE_COUNTS:
+        down["Length"] = pd.to_numeric(down["Length"].astype(object), errors="coerce")
     return np.array(rows), down, pd.DataFrame(index=[grid.header[j] for j in measured])
 
 
@@ -129,6 +201,8 @@ def _column_roles(grid: Grid, path: Path) -> tuple[int, list[int], list[int]]:
         raise InputError(f"{path} has a header but no rows.")
     columns = list(zip(*grid.preview, strict=True))
     is_text = [_is_text(cells) for cells in columns]
+    if header[:6] == FEATURE_COUNTS:
+        is_text[:6] = [True] * 6
     id_column, start = _id_column(header, columns, is_text)
     if all(re.fullmatch(r"-?\d+[.,]\d+", cell) for cell in columns[id_column]):
         raise InputError(

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from genetests._utils import Array, BySample, Ints
+from genetests.io.tables import Provenance
 
 Tile = tuple[slice, slice, Array | sparse.csr_array | sparse.csc_array]
 
@@ -33,6 +34,11 @@ class Matrix(ABC):
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.samples), len(self.features)
+
+    @property
+    def _source(self) -> str:
+        """The file and its format, for the report; or nothing."""
+        return Provenance.of(self.obs)
 
     @abstractmethod
     def _read(self, rows: Ints, columns: Ints) -> BySample:

@@ -1,14 +1,16 @@
 """Annotated variant sets: regenie's set list, annotations and masks, and SAIGE's group files."""
 
 import math
+import os
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from statistics import median
 from sys import intern
 from typing import NamedTuple
 
 from genetests._utils import InputError, examples, suggestion, warn
-from genetests.io.text import PathLike, existing_file, is_number, read_fields
+from genetests.io.text import PathLike, existing_file, is_number, is_value, read_fields
 from ._sets import FeatureSets, add_set
 
 Masks = dict[str, set[str]]
@@ -23,10 +25,16 @@ class _Annotated(NamedTuple):
     domain: str | None = None
 
 
+def names_a_file(masks: str) -> bool:
+    """An annotation may have a slash in brackets, as missense(5/5) has."""
+    is_path = re.search(r"[/\\]|\.(txt|masks?)$", re.sub(r"\([^()]*\)", "", masks))
+    return bool(is_path) or os.path.isfile(os.path.expanduser(masks))
+
+
 def read_masks(masks: PathLike | Mapping[str, Iterable[str]], encoding: str | None) -> Masks:
     if isinstance(masks, Mapping):
         return {name: {of} if isinstance(of, str) else set(of) for name, of in masks.items()}
-    if isinstance(masks, str) and not re.search(r"[/\\]", masks) and not Path(masks).is_file():
+    if isinstance(masks, str) and not names_a_file(masks):
         names = [name.strip() for name in masks.split(",")]
         return {name: set(re.split(r"\s*[;:]\s*", name)) for name in names if name}
     path, found = existing_file(masks), {}
@@ -43,7 +51,11 @@ def read_masks(masks: PathLike | Mapping[str, Iterable[str]], encoding: str | No
 
 
 def read_regenie(
-    path: Path, annotations: PathLike | None, masks: Masks | None, encoding: str | None
+    path: Path,
+    annotations: PathLike | None,
+    masks: Masks | None,
+    weights_column: int | None,
+    encoding: str | None,
 ) -> FeatureSets:
     if (annotations is None) != (masks is None):
         raise InputError("regenie's annotations and masks go together: give both, or neither.")
@@ -58,7 +70,9 @@ def read_regenie(
     if annotations is None:
         return listed
     file = existing_file(annotations)
-    known = _read_annotations(file, encoding)
+    known, note = _read_annotations(
+        file, set().union(*(masks or {}).values()), weights_column, encoding
+    )
     pairs = [(gene, variant) for gene, variants in listed.items() for variant in variants]
     if known.keys().isdisjoint(pairs):
         raise InputError(
@@ -69,31 +83,61 @@ def read_regenie(
         gene: [known.get((gene, variant)) or _Annotated(variant) for variant in variants]
         for gene, variants in listed.items()
     }
-    return _apply_masks(genes, masks, file)
+    sets = _apply_masks(genes, masks, file)
+    sets.source = note
+    return sets
 
 
-def _read_annotations(path: Path, encoding: str | None) -> dict[tuple[str, str], _Annotated]:
-    """Variant, gene, perhaps a domain, the annotation, and perhaps a weight."""
-    known: dict[tuple[str, str], _Annotated] = {}
-    for number, fields in read_fields(path, encoding):
-        weight = None
-        if len(fields) > 3 and is_number(fields[-1]):
-            weight = _weight(fields.pop(), number, path)
-        if len(fields) not in (3, 4):
+def _read_annotations(
+    path: Path, wanted: set[str], weights_column: int | None, encoding: str | None
+) -> tuple[dict[tuple[str, str], _Annotated], str]:
+    """Variant, gene, perhaps a domain, the annotation, and any scores; and what became of those."""
+    if not (rows := list(read_fields(path, encoding))):
+        raise InputError(f"{path} holds no annotations.")
+    fourths = {fields[3] for _, fields in rows if len(fields) > 3}
+    has_domains = bool(fourths & wanted) and not any(set(f[2:3]) & wanted for _, f in rows)
+    n_labels = 3 + (has_domains or not all(map(is_value, fourths)))
+    for number, fields in rows:
+        if len(fields) < 3 or not all(map(is_value, fields[n_labels:])):
             raise InputError(
-                f"Line {number} of {path} should hold a variant, its gene and its annotation, "
-                f"but has {examples(fields, 5)}."
+                f"Line {number} of {path} should hold a variant, its gene, perhaps a domain, its "
+                f"annotation and any scores, but has {examples(fields, 6)}."
             )
-        variant, gene = fields[0], intern(fields[1])
-        domain = fields[2] if len(fields) > 3 else None
-        entry = _Annotated(variant, intern(fields[-1]), weight, domain)
-        if known.setdefault((gene, variant), entry) != entry:
+    weights, note = _weights(rows, n_labels, weights_column, path)
+    known: dict[tuple[str, str], _Annotated] = {}
+    for (number, fields), weight in zip(rows, weights, strict=True):
+        variant, gene, *labels = fields[:n_labels]
+        if len(labels) > 1 and is_number(labels[1]) and labels[1] not in wanted:
+            raise InputError(f"Line {number} of {path} lacks the domain that other lines have.")
+        entry = _Annotated(variant, intern(labels[-1]), weight, labels[0] if labels[1:] else None)
+        if known.setdefault((intern(gene), variant), entry) != entry:
             raise InputError(
                 f"Line {number} of {path} annotates {variant} in {gene} a second time."
             )
-    if not known:
-        raise InputError(f"{path} holds no annotations.")
-    return known
+    return known, note
+
+
+def _weights(
+    rows: list[tuple[int, list[str]]], n_labels: int, column: int | None, path: Path
+) -> tuple[list[float | None], str]:
+    width = max(len(fields) for _, fields in rows)
+    if column and not n_labels < column <= width:
+        raise InputError(f"weights_column={column}, but {path} has no scores in that column.")
+    if column is None and width > n_labels + 1:
+        note = f" The scores in {path.name} are not used; weights_column makes one of them weights."
+        return [None] * len(rows), note
+    if column == 0 or width <= n_labels:
+        return [None] * len(rows), ""
+    column = column or width
+    cells = [(number, "".join(fields[column - 1 : column])) for number, fields in rows]
+    weights = [_weight(cell, number, path) if is_number(cell) else None for number, cell in cells]
+    known = [weight for weight in weights if weight is not None]
+    usual = median(known) if known else None
+    note = f" The scores in column {column} of {path.name} are weights"
+    if n_lacking := len(weights) - len(known):
+        note += f", with their median for the {n_lacking:,} that are missing"
+    note += "; weights_column=0 turns that off."
+    return [usual if weight is None else weight for weight in weights], note * bool(known)
 
 
 def read_saige(path: Path, masks: Masks | None, encoding: str | None) -> FeatureSets:

@@ -25,6 +25,8 @@ class FeatureSets(dict[str, Any]):
     'T cell selection'
     """
 
+    source = ""  # the file and its format, for the report
+
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.descriptions: dict[str, str] = {}

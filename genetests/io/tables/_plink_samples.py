@@ -17,6 +17,7 @@ from genetests.io.text import (
     to_labels,
     to_numbers,
 )
+from ._provenance import Provenance
 
 PEDIGREE_COLUMNS = ("FID", "SID", "PAT", "MAT")
 
@@ -34,6 +35,8 @@ def read_sample_file(path: Path, encoding: str | None = None) -> tuple[list[str]
         # The second line gives the columns' types.
         has_types = len(head) > 1 and set(head[1][1]) <= set("0DCPB")
         header, n_headers = ids + first[len(ids) :], 1 + has_types
+    elif len(first) < 3:  # a bare list, as SAIGE takes it
+        header, n_headers = ["FID", "IID"][-len(first) :], 0
     else:
         phenotypes = [f"PHENO{number}" for number in range(1, len(first) - 4)]
         header, n_headers = ["FID", "IID", "PAT", "MAT", "SEX", *phenotypes], 0
@@ -64,22 +67,35 @@ def sample_index(ids: Sequence[str], families: Sequence[str] | None, path: Path)
     return index
 
 
-def read_samples(path: Path) -> pd.DataFrame:
-    """The IDs, with the columns that hold sex and phenotypes."""
-    columns = dict(zip(*read_sample_file(path), strict=True))
+def read_samples(path: Path, encoding: str | None = None) -> pd.DataFrame:
+    """The IDs, with the columns that hold sex and phenotypes, each by its own format's rules."""
+    columns = dict(zip(*read_sample_file(path, encoding), strict=True))
+    head = [line.split() for _, line in islice(read_lines(path, encoding), 2)]
+    is_oxford = len(head) > 1 and set(head[1]) <= set("0DCPB") and head[1][0] == "0"
+    is_oxford &= head[0][0] == "ID_1" or suffix(path) == ".sample"
+    types = dict(zip(columns, head[1], strict=False)) if is_oxford else {}
     table = pd.DataFrame(index=sample_index(columns.pop("IID"), columns.get("FID"), path))
+    case_coded = []
     for name, cells in columns.items():
         if name in PEDIGREE_COLUMNS:
             table[name] = pd.Categorical(np.array(cells, object))
             continue
-        numbers, text = to_numbers(cells, None)
-        if text:
-            table[name] = pd.Categorical(to_labels(cells)[0])
-        else:
-            zero_is_missing = name.upper() == "SEX" or is_case_control(numbers)
-            numbers[(numbers == -9) | ((numbers == 0) & zero_is_missing)] = np.nan
-            table[name] = numbers
-    return table
+        numbers, words = to_numbers(cells, None)
+        is_sex = name.upper() == "SEX"
+        if words or (types.get(name) == "D" and not is_sex and len(set(cells) - {"NA"}) > 2):
+            table[name] = pd.Categorical(to_labels(cells if is_oxford else without_none(cells))[0])
+            continue
+        is_coded = types.get(name, "B") == "B" and is_case_control(numbers)
+        zero_is_missing = is_sex or (is_coded and (is_oxford or name == "PHENO1"))
+        numbers[(numbers == -9) | ((numbers == 0) & zero_is_missing)] = np.nan
+        table[name] = numbers
+        case_coded += [name] * (is_coded and not zero_is_missing)
+    return Provenance().put_on(table, case_coded=case_coded)
+
+
+def without_none(cells: Sequence[str]) -> list[str]:
+    """PLINK 2 writes NONE for a missing label."""
+    return ["NA" if cell == "NONE" else cell for cell in cells]
 
 
 def is_case_control(values: Floats) -> bool:

@@ -19,12 +19,23 @@ from genetests.io.text import (
     is_value,
     name_key,
 )
-from ._plink_samples import PEDIGREE_COLUMNS, is_case_control, read_sample_file, sample_index
+from ._cls import read_cls
+from ._plink_samples import (
+    PEDIGREE_COLUMNS,
+    is_case_control,
+    read_sample_file,
+    sample_index,
+    without_none,
+)
+from ._provenance import Provenance
 
 _CellsByColumn = dict[str, Any]  # text; or floats, where a column is plainly that
 
 _MOSTLY_NUMBERS = 0.75
 _ZERO_PADDED_CODE = re.compile(r"0\d\d+")
+_DECIMAL = re.compile(r"-?\d+\.\d+")
+_PLINK_SUFFIXES = (".cov", ".covar", ".phe", ".pheno", ".eigenvec")
+_SAMPLE_FILES = (".fam", ".psam", ".sample")
 _SUSPECT_CODES = (-9, -99, -999, -9999)
 
 
@@ -45,7 +56,7 @@ def read_table(
     Parameters
     ----------
     path : str or path
-        Delimited text, an .xlsx workbook, or a .fam, .psam or .sample file.
+        Delimited text, an .xlsx workbook, or a .fam, .psam, .sample or .cls file.
     id_column : str, optional
         The column of sample IDs. By default `IID`, else the first column or one with a name
         such as `sample`.
@@ -55,8 +66,7 @@ def read_table(
         The worksheet, by default the first that holds a table.
     plink_codes : bool or list of str, optional
         Whether, or in which columns, −9 is missing, and 0 too beside 1 (control) and 2 (case).
-        By default in tables with an `IID` column, and with an `FID` column too or blanks between
-        the cells.
+        By default −9 is missing in PLINK's tables, and such a 0 only in a binary outcome.
 
     Returns
     -------
@@ -73,12 +83,17 @@ def read_table(
     file = text.existing_file(path)
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
-    if text.suffix(file) in (".fam", ".psam", ".sample"):
+    if text.suffix(file) == ".cls":
+        source = Provenance(f"{file.name} is a .cls file, in the order of the data.")
+        return source.put_on(read_cls(file, encoding), is_by_order=True)
+    has_header = True
+    if text.suffix(file) in _SAMPLE_FILES:
         sep, (header, by_column) = " ", read_sample_file(file, encoding)
     else:
         sep, found = text.read_rows(file, sep, encoding, sheet)
         grid = text.find_grid(found, sep, file)
         header, by_column = _header_and_columns(grid, sep, file, id_column, decimal)
+        has_header = header is grid.header
 
     columns = _named_columns(header, by_column, file)
     if len(columns) < 2:
@@ -98,21 +113,32 @@ def read_table(
 
     texts = [cells[:1000] for cells in columns.values() if not isinstance(cells, np.ndarray)]
     nearby = text.proven_marks(chain(*texts)) | set("." * (len(texts) < len(columns)))
-    table = {}
+    table, case_coded = {}, []
+    is_plink_2 = is_plink and (
+        text.suffix(file) == ".psam" or text.first_bytes(file, 4) in (b"#FID", b"#IID")
+    )
     for name, cells in columns.items():
         where = f"Column {name!r} of {file}"
         if has_iid and name.upper() in PEDIGREE_COLUMNS:
             table[name] = list(cells)
             continue
         if not isinstance(values := cells, np.ndarray):
+            cells = without_none(cells) if is_plink_2 else cells
             mark = decimal or text.decimal_mark(cells, nearby, sep, where)
             values = _convert(cells, mark, index, where)
         if isinstance(values, np.ndarray) and name in coded:
-            _apply_plink_codes(values, where, announce=plink_codes is None)
+            is_sure = plink_codes is not None or name.upper() == "SEX"
+            is_sure |= name == "PHENO1" and text.suffix(file) in _SAMPLE_FILES
+            case_coded += [name] * (is_case_control(values) and not is_sure)
+            _apply_plink_codes(values, where, plink_codes is None, zeros_too=is_sure)
         elif isinstance(values, np.ndarray) and plink_codes is None:
             _check_codes(values, where, has_iid)
         table[name] = values
-    return pd.DataFrame(table, index=index)
+    result = pd.DataFrame(table, index=index)
+    families = pd.Series(table["FID"], index) if has_iid and "FID" in table else None
+    kind = "PLINK table" if is_plink else "table"
+    source = Provenance(f"{file.name} is a {kind} of {len(index):,} samples, by {id_name!r}.")
+    return source.put_on(result, families=families, case_coded=case_coded, has_header=has_header)
 
 
 def _header_and_columns(
@@ -144,10 +170,23 @@ def _header(grid: Grid, sep: str, path: Path) -> list[str]:
     if names_ids or not numeric or not all(map(is_value, numeric)):
         return header
     # PLINK's phenotype and covariate files may go without a header.
-    seconds = [cells[1] for cells in grid.preview]
-    if sep in " \t" and len(header) > 2 and len(set(seconds)) == len(seconds):
-        warn(f"{path} has no header, and is read as PLINK's FID, IID, PHENO1, ...")
-        return ["FID", "IID", *(f"PHENO{number}" for number in range(1, len(header) - 1))]
+    pairs, stem = [tuple(cells[:2]) for cells in grid.preview], "PHENO"
+    are_ids = len(set(pairs)) == len(pairs) and (
+        len({iid for _, iid in pairs}) == len(pairs)
+        or text.suffix(path) in _PLINK_SUFFIXES
+        or len({fid for fid, _ in pairs}) < len(pairs)
+    )
+    if (
+        sep in " \t"
+        and len(header) > 2
+        and are_ids
+        and not all(map(_DECIMAL.fullmatch, (p[1] for p in pairs)))
+    ):
+        if text.suffix(path) == ".eigenvec":
+            stem = "PC"
+        else:
+            warn(f"{path} has no header, and is read as PLINK's FID, IID, PHENO1, ...")
+        return ["FID", "IID", *(f"{stem}{number}" for number in range(1, len(header) - 1))]
     raise InputError(
         f"{path} seems to have no header: line {grid.header_line} holds {examples(header, 4)}. "
         "Add a row that names the columns, with 'sample' above the IDs."
@@ -233,8 +272,8 @@ def _convert(cells: Sequence[str], decimal: str | None, ids: pd.Index, where: st
     return [np.nan if label is None else label for label in labels]
 
 
-def _apply_plink_codes(values: Floats, where: str, announce: bool) -> None:
-    if is_case_control(values) and (zeros := values == 0).any():
+def _apply_plink_codes(values: Floats, where: str, announce: bool, zeros_too: bool) -> None:
+    if zeros_too and is_case_control(values) and (zeros := values == 0).any():
         values[zeros] = np.nan
         if announce:
             warn(
@@ -259,7 +298,7 @@ def _check_codes(values: Floats, where: str, has_iid: bool) -> None:
         return
     if present[0] == -9 and (has_iid or set(present[1:]) <= {0, 1, 2}):
         warn(f"{where} has -9 far from its other values, and it is read as missing.")
-        _apply_plink_codes(values, where, announce=True)
+        _apply_plink_codes(values, where, announce=True, zeros_too=True)
     else:
         way_out = "use plink_codes=True" if present[0] == -9 else "write NA"
         warn(f"{where} has {present[0]:g}, read as a number. If it means missing, {way_out}.")

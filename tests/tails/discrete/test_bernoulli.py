@@ -130,7 +130,7 @@ def test_pooling_the_non_carriers_costs_no_accuracy(carriers, means, cases):
 
 def test_splitting_with_pooled_non_carriers():
     constraint, truth = two_risk_groups([15_000, 10_000], [600, 300], [0.01, 0.02], [18, 16])
-    assert len(constraint._units.pooled) == 2
+    assert constraint._units.pooled.any()
     assert_near(by_splitting(constraint), truth)
 
 

@@ -23,10 +23,11 @@ from ._constraint import INTEGRAL_WORK, BernoulliConstraint
 from ._laws import pair_up
 
 _CASES_PER_COVARIATE = 20
+_FEW_PATTERNS = 4
 _ERROR_OF_DRAWS = 0.1  # in the worst direction; a screen by draws has a standard error of 0.14
 
 
-class _Carriers(NamedTuple):
+class _LinkedCarriers(NamedTuple):
     """Each entry of Z is linked to the one before it of the same carrier."""
 
     means: Floats
@@ -71,14 +72,15 @@ class ManyCasesConstraint(ScoreConstraint):
         parts, first, others = _gather(
             *stored, outcomes.mean, u, information, outcomes.total_variance
         )
-        self._carriers = _Carriers(*parts)
+        self._carriers = _LinkedCarriers(*parts)
         tolerated = POOLING_ERROR if u.size == 1 else _ERROR_OF_DRAWS
         self.is_sound = outcomes.skew_bound(first, others) <= 6.0 * tolerated
 
     @staticmethod
     def suits(outcomes: BinaryOutcomes) -> bool:
-        """The first covariate must be the intercept."""
-        return outcomes.total_variance >= _CASES_PER_COVARIATE * len(outcomes.basis.mixing)
+        """The first covariate must be the intercept. A few kinds of samples may be enumerated."""
+        has_many = outcomes.total_variance >= _CASES_PER_COVARIATE * len(outcomes.basis.mixing)
+        return has_many and not outcomes.patterns(_FEW_PATTERNS)
 
     def _screen(self, rng: Rng, smallest: float) -> TailEstimate | None:
         if self._u.size == 1:
@@ -138,7 +140,7 @@ def _gather(
     information: Floats,
     total_variance: float,
 ) -> tuple[tuple[Floats, Ints, Ints, Ints, Floats, Floats, Floats], float, float]:
-    """The fields of `_Carriers`; and the worst At, on the intercept and beside it."""
+    """The fields of `_LinkedCarriers`; and the worst At, on the intercept and beside it."""
     k, size, count, chance, carried = indptr.size - 1, data.size, 0, 0.0, 0.0
     number_of = np.zeros(mean.size if k > 1 else 0, np.int32)  # carriers count from 1
     means, latest = np.empty(size), np.empty(size, np.int64)
@@ -202,7 +204,7 @@ def _power(matrix: Floats, exponent: float) -> Floats:
 
 
 @jit
-def _draw(carriers: _Carriers, recipe: _Recipe, count: int, rng: Rng) -> Floats:
+def _draw(carriers: _LinkedCarriers, recipe: _Recipe, count: int, rng: Rng) -> Floats:
     _, latest, before, owners, values, _, sums = carriers
     hazard, cutoff, alias, slopes, root = recipe
     own, normal = np.empty((count, len(root))), np.empty((count, len(root)))
