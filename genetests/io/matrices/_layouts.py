@@ -41,7 +41,7 @@ def own_layout(path: Path, encoding: str | None) -> Callable[[Path, str | None],
     if text.is_workbook(path):
         return None
     with closing(text.read_lines(path, encoding)) as lines:
-        head = [line.replace('"', "").split() for _, line in islice(lines, 3)]
+        head = [line.replace('"', "").split() or [""] for _, line in islice(lines, 3)]
     if len(head) > 1 and re.fullmatch(r"#1\.[23],*", head[0][0]):
         return _read_gct
     if head and head[0][0].startswith(("!Series_", "!Sample_")):
