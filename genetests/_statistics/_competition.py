@@ -24,7 +24,7 @@ _FEWEST_OTHERS = 30
 _QUARTILE = float(special.ndtri(0.75))
 
 
-class Verdict(NamedTuple):
+class Standing(NamedTuple):
     tail: Tail
     direction: int
     correlation: float  # the mean, between two features' residuals
@@ -89,7 +89,7 @@ class Competition:
         spreads = 0.5 * np.ptp(np.nanquantile(z, [0.25, 0.75])), np.nanmedian(np.abs(z))
         self._signed_noise, self._size_noise = ((_QUARTILE / max(s, 0.2)) ** 2 for s in spreads)
 
-    def judge(self, columns: Ints, rows: Floats, weights: Floats) -> Verdict:
+    def judge(self, columns: Ints, rows: Floats, weights: Floats) -> Standing:
         """`rows` are the features' values times their `weights`."""
         background = self.background
         if not (is_used := ~np.isnan(background.z[columns])).any():
@@ -108,7 +108,7 @@ class Competition:
         log_share, shares[is_used] = -math.log(len(tests)), parts / (parts.sum() or 1.0)
         tail = tail._replace(log_p=min(tail.log_p - log_share, 0.0), log_condition=log_share)
         direction = int(np.sign(pulls.sum())) * self._has_signs
-        return Verdict(tail, direction, _mean_correlation(residuals), shares)
+        return Standing(tail, direction, _mean_correlation(residuals), shares)
 
     def _shift(self, total: float, residuals: Floats, weights: Floats) -> Tail:
         """Σwx against its SD, as Student's t. The others' mean is taken off."""

@@ -8,8 +8,11 @@ from typing import Any, NoReturn
 
 from genetests import __version__
 from genetests._utils import InputError, suggestion
+from ._messages import say
 from ._options import COMMANDS, GROUPS, NAMES, Options, flag
 
+# Whoever repeats one of these expects both values to count.
+_TAKEN_FOR_LISTS = ("--data", "--outcome", "--outcomes", "--covariates", "--rho", "--max-maf")
 _SUMMARIES = {
     "demo": "run two tests on the bundled leukemia data",
     "global": "global test: which gene sets are associated with an outcome?",
@@ -165,7 +168,7 @@ def _describe_unknown(word: str, command: str) -> str:
 
 
 def _check_repeats(words: list[str], command: str) -> None:
-    """argparse would take the last in silence."""
+    """argparse would take the last in silence. Scripts do overrule a flag in that way."""
     own = (option for group in GROUPS.values() for option in group if command in option.commands)
     single = {flag(option.name) for option in own if "action" not in option.settings}
     values: dict[str, str] = {}
@@ -173,9 +176,10 @@ def _check_repeats(words: list[str], command: str) -> None:
         name, equals, value = word.partition("=")
         value = value if equals else following
         if name in single and values.setdefault(name, value) != value:
-            raise InputError(
-                f"{name} is given twice, as {values[name]!r} and {value!r}. Give it once."
-            )
+            twice = f"{name} is given twice, as {values[name]!r} and {value!r}."
+            if name in _TAKEN_FOR_LISTS:
+                raise InputError(f"{twice} Give it once.")
+            say(f"warning: {twice} Only the last is used.")
 
 
 def _check_combination(options: Options) -> None:

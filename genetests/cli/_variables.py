@@ -15,6 +15,12 @@ from ._options import Options, flag, given
 
 _FORMULA_SIGNS = re.compile(r"[+*:()`^~]")
 _COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^()]*\))")
+_TIME = re.compile(r"time|day|week|month|year|surv|follow|durat|^(t|os|pfs|dfs|tte)\b", re.I)
+
+
+def _is_survival(outcome: pd.DataFrame, options: Options) -> bool:
+    """`--outcome days,relapse` is a time and its event; `--outcome ldl,cad` is two phenotypes."""
+    return "family" in options or bool(_TIME.search(str(outcome.columns[0])))
 
 
 def relabelled(tables: dict[str, pd.DataFrame], obs: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -58,12 +64,12 @@ class Variables:
             return self._scan_variables(options)
         outcome = given(options, "outcome", "time", "event")
         parts = [self._table(self._split([text]), name) for name, text in outcome.items()]
-        if len(parts) == 1 and parts[0].shape[1] > 1:
+        if len(parts) == 1 and parts[0].shape[1] > 1 and not _is_survival(parts[0], options):
             raise InputError(
                 f"--outcome takes one column, not {options['outcome']!r}. For several phenotypes "
                 "use `genetests scan`, and for survival --time and --event."
             )
-        if any(part.shape[1] > 1 for part in parts):
+        if len(parts) > 1 and any(part.shape[1] > 1 for part in parts):
             raise InputError("--time and --event each take one column.")
         variables: dict[str, Any] = {"y": _joined(parts)}
         if "covariates" in options:

@@ -7,7 +7,7 @@ import anndata
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import sparse
+from scipy import sparse, stats
 
 import genetests as gt
 from tests.cli.conftest import GLOBAL, RATIO, SKAT, assert_same_results
@@ -223,6 +223,8 @@ def test_demo(run):
     largest_gaps = re.findall(r"([\d.]+)% at most", " ".join(lines))
     assert [float(gap) < 6 for gap in largest_gaps] == [True, True]
     assert float(best.split()[2]) == pytest.approx(float(best.split()[4]), rel=0.05, abs=0)
-    truth = pd.read_csv(REFERENCE / "ratio.csv.gz", index_col="gene").loc["CD3D"]
+    adata = gt.datasets.leukemia()
+    groups = adata.to_df()["CD3D"].astype(float).groupby(adata.obs["lineage"], observed=True)
+    truth = stats.ttest_ind(*(values for _, values in groups)).pvalue
     printed = float(next(line for line in lines if line.startswith("CD3D")).split()[1])
-    assert np.log10(printed) == pytest.approx(truth["studentized"], abs=0.03)
+    assert np.log10(printed) == pytest.approx(np.log10(truth), abs=0.03)

@@ -60,7 +60,7 @@ WHILE_READING = {
     f"{AGE} --data-sheet x": "--data-sheet x was given",
     f"{AGE} --sheet x": "--sheet x was given",
     f"{AGE} --use-raw": "--use-raw, but",
-    f"{AGE} --pheno phenotypes.csv --outcome cd8": "another column, use --id-column",
+    f"{GLOBAL} --pheno phenotypes.csv --outcome cd8": "another column, use --id-column",
     "global --data genes.csv --outcome age": "--pheno",
     "global --data genes.csv --pheno samples.csv --outcome age --window 5": "genotype file",
     "skat --data mouse_hs1940.bed --outcome cd8": "goes in --pheno",
@@ -115,3 +115,9 @@ def test_missing_extra(run, monkeypatch):
 )
 def test_messages_name_flags(python, shell):
     assert reworded(python) == shell
+
+
+def test_an_overruled_flag_is_named(run):
+    result = run(f"{AGE} --top 5 --top 2")
+    assert len(result.table) == 2
+    assert "warning: --top is given twice, as '5' and '2'. Only the last" in result.err

@@ -232,7 +232,8 @@ def _stored_dosages(record: Any, n_alts: int, where: str) -> Floats:
         if words or stored.size != n_alts * len(cells):
             raise InputError(f"{where} has a DS field that is not a number for each ALT allele.")
         stored = stored.reshape(-1, n_alts)
-    dosages = stored.T.astype(np.float64)
+    with np.errstate(invalid="ignore"):  # htslib's mark of a missing value is a signalling NaN
+        dosages = stored.T.astype(np.float64)
     dosages[np.isin(dosages, _MISSING_DOSAGES) | (dosages < -1e9)] = np.nan  # an integer "."
     if len(dosages) != n_alts and not np.isnan(dosages).all():
         raise InputError(f"{where} has {n_alts} ALT alleles but {len(dosages)} DS values.")
