@@ -11,7 +11,7 @@ import pytest
 from matplotlib import pyplot
 
 ROOT = Path(__file__).parents[1]
-MODULES = [f"genetests{name}" for name in ("", ".io", ".tl", ".pl", ".datasets", ".cli")]
+MODULES = [f"genetests{name}" for name in ("", ".io", ".pp", ".tl", ".pl", ".datasets", ".cli")]
 PUBLIC = {
     f"{module.__name__}.{name}": value
     for module in map(import_module, MODULES)

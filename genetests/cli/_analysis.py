@@ -1,5 +1,6 @@
 """One run of `genetests global`, `skat`, `ratio` or `scan`."""
 
+import re
 from pathlib import Path
 
 from genetests._scan import Checkpoint
@@ -26,7 +27,8 @@ def run_analysis(options: Options, warned: list[str]) -> None:
     def show(report: str) -> None:
         for warning in warned:
             report = report.replace(warning, "")
-        say(reworded(" ".join(report.split())))
+        for sentence in re.split(r"(?<=\.) (?=[^.])", reworded(" ".join(report.split()))):
+            say(sentence)
         if "dry_run" in options:
             raise _DryRunError
 

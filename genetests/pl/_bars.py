@@ -45,7 +45,7 @@ def top_sets(
     Examples
     --------
     >>> import genetests as gt
-    >>> ax = gt.pl.top_sets(gt.RatioTest().fit(gt.datasets.leukemia(), "lineage"), top=8)
+    >>> ax = gt.pl.top_sets(gt.RatioTest(log_base=2).fit(gt.datasets.leukemia(), "lineage"))
     """
     top = check_count("top", top, least=1)
     whole = _style.with_symbols(_style.rows_with_pvalue(results, key, group), gene_symbols, results)

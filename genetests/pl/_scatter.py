@@ -40,7 +40,7 @@ def qq(
     Examples
     --------
     >>> import genetests as gt
-    >>> ax = gt.pl.qq(gt.RatioTest().fit(gt.datasets.leukemia(), "sex"))
+    >>> ax = gt.pl.qq(gt.RatioTest(log_base=2).fit(gt.datasets.leukemia(), "sex"))
     """
     observed = _style.depths(_style.rows_with_pvalue(results, key, group))
     ax = _style.prepare(ax, (4.4, 4.2))

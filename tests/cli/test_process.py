@@ -78,7 +78,10 @@ def test_a_scan_survives_ctrl_c_and_a_kill(run):
     process.send_signal(signal.SIGINT)
     errors = [line for line in process.communicate()[1].splitlines() if "warning" not in line]
     assert process.returncode == 130
-    assert errors[1:] == ["genetests: interrupted. Finished tests are kept: add --resume to go on."]
+    assert errors[-2:] == [
+        "genetests: Family: gaussian.",
+        "genetests: interrupted. Finished tests are kept: add --resume to go on.",
+    ]
 
     done = KEPT.read_bytes().count(b"]}")
     process = start(f"{scan} --out a.tsv --resume")

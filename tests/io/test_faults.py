@@ -295,7 +295,8 @@ def test_a_dry_run_gives_the_estimator_s_report(study, skat):
 
 
 def test_featurecounts(write):
-    head = "# Program:featureCounts\nGeneid\tChr\tStart\tEnd\tStrand\tLength\t/d/a.bam\t/d/b.sorted.bam\n"
+    head = "# Program:featureCounts\nGeneid\tChr\tStart\tEnd\tStrand\tLength"
+    head += "\t/d/a.bam\t/d/b.sorted.bam\n"
     path = write(head + "G1\t1;1\t5;9\t7;12\t+;+\t7\t10\t20\nG2\t2\t5\t9\t-\t5\t0\t3\n")
     adata = gt.io.read_matrix(path)
     assert adata.to_df().to_dict("index") == {"a": {"G1": 10, "G2": 0}, "b": {"G1": 20, "G2": 3}}
@@ -386,3 +387,10 @@ def test_a_set_is_not_labelled_by_its_address():
         {"log10_pvalue": -3.0, "log10_pvalue_adj": -2.0, "description": "http://x/A"}, ["A"]
     )
     assert gt.pl.top_sets(table).get_yticklabels()[0].get_text() == "A"
+
+
+@pytest.mark.parametrize("line", ["{},{}", "{};{}", '"{}"\t"{}"', "{} {}", "{}\t{}.0"])
+def test_one_sample_s_counts_saved_again(line, tmp_path):
+    rows = [("A", 5), ("B", 7), ("__no_feature", 3), ("Total", 15)]
+    (path := tmp_path / "s1.txt").write_text("\n".join(line.format(*row) for row in rows))
+    assert gt.io.read_matrix(path).to_df().to_dict("index") == {"s1": {"A": 5, "B": 7}}

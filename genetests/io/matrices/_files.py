@@ -16,10 +16,10 @@ from genetests.io import text
 from genetests.io.tables import Provenance
 from genetests.io.text import SAMPLE_ID_NAMES, Grid, PathLike, is_value, name_key
 from ._layouts import (
-    FEATURE_COUNTS,
     HTSEQ_TALLIES,
     STAR_TALLIES,
     Table,
+    is_feature_counts,
     own_layout,
     read_count_files,
     without_paths,
@@ -141,7 +141,7 @@ def _read_plain(
 ) -> Table:
     values, down, across = _read_grid(grid, sep, decimal, path)
     across.index, name = without_paths(across.index, samples), "a table"
-    if grid.header[:6] == FEATURE_COUNTS:
+    if is_feature_counts(grid.header):
         name, samples_in = "featureCounts' table", "columns"
     if (is_tally := down.index.isin([*HTSEQ_TALLIES, *STAR_TALLIES])).any():
         values, down, samples_in = values[~is_tally], down[~is_tally].copy(), "columns"
@@ -189,8 +189,8 @@ def _read_grid(
     down = pd.DataFrame(index=pd.Index(ids, name=grid.header[id_column] or None))
     for j, texts in zip(described, zip(*descriptions, strict=True), strict=True):
         down[grid.header[j] or f"column {j + 1}"] = pd.Categorical(text.to_labels(texts)[0])
-    if grid.header[:6] == FEATURE_COUNTS:
-        down["Length"] = pd.to_numeric(down["Length"].astype(object), errors="coerce")
+    if is_feature_counts(grid.header):
+        down[grid.header[5]] = text.to_numbers([cells[4] for cells in descriptions], ".")[0]
     return np.array(rows), down, pd.DataFrame(index=[grid.header[j] for j in measured])
 
 
@@ -201,7 +201,7 @@ def _column_roles(grid: Grid, path: Path) -> tuple[int, list[int], list[int]]:
         raise InputError(f"{path} has a header but no rows.")
     columns = list(zip(*grid.preview, strict=True))
     is_text = [_is_text(cells) for cells in columns]
-    if header[:6] == FEATURE_COUNTS:
+    if is_feature_counts(header):
         is_text[:6] = [True] * 6
     id_column, start = _id_column(header, columns, is_text)
     if all(re.fullmatch(r"-?\d+[.,]\d+", cell) for cell in columns[id_column]):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from genetests._utils import Floats, InputError, examples
+from genetests._utils import Floats, InputError
 from genetests.io import text
 from genetests.io.text import TextRow
 
@@ -22,11 +22,12 @@ HTSEQ_TALLIES = (
     "__alignment_not_unique",
 )
 STAR_TALLIES = ("N_unmapped", "N_multimapping", "N_noFeature", "N_ambiguous")
-FEATURE_COUNTS = ["Geneid", "Chr", "Start", "End", "Strand", "Length"]
+_FEATURE_COUNTS = ["geneid", "chr", "start", "end", "strand", "length"]
 _ALIGNMENTS = re.compile(
     r"([._-]?(Aligned|sortedByCoord|sorted|out|dedup))*\.(bam|sam|cram)$", re.I
 )
 _COUNT_FILE = re.compile(r"([._-]?(ReadsPerGene|out|tab|htseq|counts?|txt|tsv|gz))+$", re.I)
+_TALLY = re.compile(rf'"?({"|".join(HTSEQ_TALLIES + STAR_TALLIES)})"? *(?P<sep>[\t,;| ])')
 _STRANDED = 0.8  # the share of the reads that is on one strand
 
 
@@ -46,16 +47,31 @@ def own_layout(path: Path, encoding: str | None) -> Callable[[Path, str | None],
         return _read_gct
     if head and head[0][0].startswith(("!Series_", "!Sample_")):
         return _read_geo
-    if head and (head[0][0] == STAR_TALLIES[0] or _is_htseq(head, path, encoding)):
+    if _is_one_sample(path, encoding):
         return lambda path, encoding: read_count_files([path], encoding)
     return None
 
 
-def _is_htseq(head: list[list[str]], path: Path, encoding: str | None) -> bool:
-    """One sample's file has no header, and ends in its tallies."""
-    if not all(len(row) in (2, 3) and row[-1].isdecimal() for row in head):
+def _is_one_sample(path: Path, encoding: str | None) -> bool:
+    """Such a file has tallies and no header. STAR's come first and HTSeq's last."""
+    with closing(text.read_lines(path, encoding)) as lines:
+        head = [re.split(r'[\s,;|"]+', line.strip('" \t')) for _, line in islice(lines, 8)]
+    rows = [row for row in head if len(row) > 1 and not row[0].startswith("#")]
+    if not rows or not text.is_number(rows[0][-1]):
         return False
-    return any(line.startswith(HTSEQ_TALLIES) for _, line in text.read_lines(path, encoding))
+    if rows[0][0] == STAR_TALLIES[0]:
+        return True
+    is_narrow = sum(map(text.is_number, rows[-1][-2:])) == 1
+    return is_narrow and _count_rows(path, encoding) is not None
+
+
+def _count_rows(path: Path, encoding: str | None) -> list[TextRow] | None:
+    """Split as the tallies' lines are. None if there are no tallies."""
+    lines = [line for line in text.read_lines(path, encoding) if line[1][0] not in "#`"]
+    if tally := next(filter(None, (_TALLY.match(line) for _, line in lines)), None):
+        rows = text.split_lines(lines, tally["sep"], path, lenient=True)
+        return [(number, text.trimmed(cells)) for number, cells in rows]
+    return None
 
 
 def _rows(path: Path, encoding: str | None) -> Iterator[TextRow]:
@@ -159,14 +175,13 @@ def read_count_files(paths: list[Path], encoding: str | None) -> Table:
 
 
 def _count_file(path: Path, encoding: str | None) -> pd.DataFrame:
-    rows = list(text.read_fields(path, encoding, spaces_in_fields=True))
-    is_star = bool(rows) and rows[0][1][0] == STAR_TALLIES[0]
-    if not is_star and not any(cells[0] in HTSEQ_TALLIES for _, cells in rows):
-        found = examples(rows[0][1] if rows else [])
+    if not (rows := _count_rows(path, encoding)):
         raise InputError(
-            f"{path} is not one sample's counts from HTSeq or STAR: it starts with {found}."
+            f"{path} is not one sample's counts from HTSeq or STAR: it has no row such as "
+            "__no_feature or N_unmapped."
         )
-    rows = [row for row in rows if row[1][0] not in (*HTSEQ_TALLIES, *STAR_TALLIES)]
+    is_star, tallies = rows[0][1][0] == STAR_TALLIES[0], (*HTSEQ_TALLIES, *STAR_TALLIES, "Total")
+    rows = [row for row in rows if row[1][0] not in tallies]
     width = 4 if is_star or not rows else len(rows[0][1])
     labels, values = _numbers(rows, 1 if is_star else width - 1, width, path)
     if np.isnan(values).any():
@@ -174,6 +189,10 @@ def _count_file(path: Path, encoding: str | None) -> pd.DataFrame:
             f"{path} lacks a count of {labels[np.isnan(values).any(axis=0).argmax()][0]!r}."
         )
     return pd.DataFrame(values.T, [row[0] for row in labels])
+
+
+def is_feature_counts(header: list[str]) -> bool:
+    return [name.casefold() for name in header[:6]] == _FEATURE_COUNTS
 
 
 def without_paths(names: pd.Index, samples: pd.Index | None) -> pd.Index:

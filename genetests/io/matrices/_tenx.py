@@ -12,7 +12,7 @@ from scipy import sparse
 from genetests._utils import InputError, examples
 from genetests.io import text
 
-_GENES = "Gene Expression"
+_GENES = "geneexpression"
 
 
 def tenx_files(path: Path) -> list[Path] | None:
@@ -34,7 +34,9 @@ def tenx_files(path: Path) -> list[Path] | None:
 
 
 def read_tenx_folder(matrix: Path, features: Path, barcodes: Path) -> anndata.AnnData:
-    rows = [line.split("\t") for _, line in text.read_lines(features)]
+    lines = list(text.read_lines(features))
+    sep = next((sep for sep in "\t,;" if lines and sep in lines[0][1]), "\t")
+    rows = [cells for _, cells in text.split_lines(lines, sep, features, lenient=True)]
     cells = [line.split("\t")[0] for _, line in text.read_lines(barcodes)]
     if (counts := read_market(matrix)).shape != (len(rows), len(cells)):
         raise InputError(
@@ -89,6 +91,7 @@ def _genes_of(
 ) -> anndata.AnnData:
     """Antibodies and guides are left out, and a repeated symbol is numbered, as scanpy does."""
     var = pd.DataFrame({"gene_ids": ids}, index=anndata.utils.make_index_unique(pd.Index(names)))
+    kinds = list(map(text.name_key, kinds))
     kept = np.flatnonzero(np.array(kinds) == (_GENES if _GENES in kinds else kinds[0]))
     values = sparse.csr_matrix(counts[kept].T, dtype=np.float32)
     return anndata.AnnData(values, pd.DataFrame(index=cells), var.iloc[kept].copy())

@@ -84,7 +84,7 @@ def _sets_of(rows: list[TextRow], path: Path, unit: str, is_described: bool) -> 
     for number, (name, *rest) in rows:
         if not name or not rest:
             raise InputError(
-                f"{unit} {number} of {path} should hold a name, {'a description ' * is_described}"
+                f"{unit} {number} of {path} should hold a name{', a description' * is_described} "
                 f"and members, with tabs between them, but starts with {name[:60]!r}."
             )
         name = add_set(sets, name, list(map(intern, filter(None, rest[is_described:]))), path)
