@@ -55,3 +55,10 @@ def test_both_ways_agree(change, sep, tmp_path, monkeypatch):
     pd.testing.assert_frame_equal(table, expected, check_exact=True)
     assert said == expected_said
     assert results[0] is not None or change not in ("none", "a missing value", "a code")
+
+
+@pytest.mark.parametrize("cell", ["0.00000000000000000123", "-0.00131788422869951"])
+def test_one_long_number_keeps_its_digits(cell, tmp_path):
+    lines = ["IID x", f"first {cell}", *(f"s{i} 1.5" for i in range(5000))]
+    (path := tmp_path / "long.txt").write_text("\n".join(lines))
+    assert gt.io.read_table(path).loc["first", "x"] == float(cell)

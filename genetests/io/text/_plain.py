@@ -41,8 +41,7 @@ def plain_columns(
             dtype={j: np.float64 if j in numbers else object for j in range(width)},
             na_values=dict.fromkeys(numbers, _MISSING),
             keep_default_na=False,
-            # The quicker parser is exact for up to 15 digits.
-            float_precision="round_trip" if len(body) > 12 * width * body.count(b"\n") else "high",
+            float_precision="round_trip" if numbers and _has_long_numbers(body) else "high",
         )
     except ValueError:
         return None
@@ -53,6 +52,11 @@ def plain_columns(
     is_odd = {"", "fid", *SAMPLE_ID_NAMES, *SUMMARY_ROWS}.intersection(firsts)
     repeats_header = header.strip() and header.splitlines()[-1] in body
     return None if is_odd or repeats_header else columns
+
+
+def _has_long_numbers(body: bytes) -> bool:
+    """pandas' quicker parser is exact for up to 15 digits, and counts leading zeros among them."""
+    return b"0" * 16 in body.translate(bytes.maketrans(b"123456789", b"0" * 9), b".")
 
 
 def _count_cells(body: bytes, sep: str, n_rows: int) -> int:
