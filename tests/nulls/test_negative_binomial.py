@@ -97,12 +97,22 @@ def test_the_other_nulls_find_a_planted_set(null):
     assert table["pvalue"]["idle"] > 0.01
 
 
+def test_a_site_with_only_zeros_is_left_out():
+    Z, y, _ = simulate(1, 1)
+    is_silent = (y == 0) & (np.arange(N) < 40)
+    site = pd.DataFrame({"site": np.where(is_silent, "x", np.resize(["a", "b"], N))})
+    test, kept = gt.GlobalTest(**OPTIONS), ~is_silent
+    expected = pvalue(test, Z[kept], y[kept], covariates=site[kept].reset_index(drop=True))
+    with pytest.warns(gt.GenetestsWarning, match="never varies where 'site' is 'x'"):
+        assert pvalue(test, Z, y, covariates=site) == pytest.approx(expected, rel=1e-8)
+
+
 def test_mistakes_are_named():
     Z, y, _ = simulate(1, 1)
-    site = pd.DataFrame({"site": np.where((y == 0) & (np.arange(N) < 40), "x", "a")})
+    dose = pd.DataFrame({"dose": (y == 0) * np.maximum(40.0 - np.arange(N), 0.0)})
     for options, outcome, arguments, words in [
         ({}, y - 1, {}, "negative-binomial family needs 'y' to be at least 0"),
-        ({}, y, {"covariates": site}, r"covariate 'site\[x\]' separates"),
+        ({}, y, {"covariates": dose}, "covariate 'dose' separates"),
         ({}, y, {"kinship": np.eye(N)}, "not a negative-binomial one"),
         ({"null": "bernoulli"}, y, {}, "needs a binary outcome"),
     ]:
