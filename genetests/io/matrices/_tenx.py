@@ -52,7 +52,7 @@ def read_market(path: Path) -> sparse.csc_array:
 
     with text.opened(path) as stream:
         try:
-            return sparse.csc_array(mmread(io.BytesIO(stream.read())))
+            return sparse.csc_array(mmread(io.BytesIO(stream.read()), spmatrix=False))
         except (ValueError, OverflowError) as error:
             raise InputError(f"Cannot read {path} as a Matrix Market file: {error}") from error
 

@@ -41,7 +41,7 @@ def plain_columns(
             dtype={j: np.float64 if j in numbers else object for j in range(width)},
             na_values=dict.fromkeys(numbers, _MISSING),
             keep_default_na=False,
-            float_precision="round_trip" if numbers and _has_long_numbers(body) else "high",
+            **({"float_precision": "round_trip"} if numbers and _would_lose_digits(body) else {}),
         )
     except ValueError:
         return None
@@ -54,8 +54,10 @@ def plain_columns(
     return None if is_odd or repeats_header else columns
 
 
-def _has_long_numbers(body: bytes) -> bool:
-    """pandas' quicker parser is exact for up to 15 digits, and counts leading zeros among them."""
+def _would_lose_digits(body: bytes) -> bool:
+    """Before 3.1, pandas' own parser is exact for up to 15 digits, leading zeros among them."""
+    if tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1):
+        return False
     return b"0" * 16 in body.translate(bytes.maketrans(b"123456789", b"0" * 9), b".")
 
 
