@@ -99,7 +99,8 @@ class ResidualShapes:
         own /= (np.bincount(groups, own) / np.bincount(groups))[groups]
         by_stratum = np.column_stack(columns)
         self._table = _ResidualTable(strata, by_stratum, np.column_stack([means, own]))
-        self._model, self._totals = model, np.append(sizes.T @ by_stratum, own.sum())
+        self._model = model
+        self._totals: Floats = np.append(sizes.T @ by_stratum, own.sum())
         self.are_even = bool(own.std() < 1e-6)
 
         # Normal features have skewness, kurtosis and squares with variances of 6/n, 24/n and 2.
