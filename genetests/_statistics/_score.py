@@ -1,11 +1,12 @@
 """A set's score u = W'e and its covariance φ·W'W, in the notation of `nulls.NullModel`."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from genetests._utils import Floats, Untestable, eigvalsh, jit
+from genetests._utils import Floats, Untestable, eigvalsh
 
 # A feature with less of its variance left is explained by the covariates, and counts as zero.
 EXPLAINED = 1e-11
@@ -34,10 +35,10 @@ class Score:
     def eigenvalues(self) -> Floats:
         """Its positive eigenvalues in increasing order, from the smaller Gram matrix."""
         is_tall = self.is_factor and self.matrix.shape[0] > self.matrix.shape[1]
-        positive = _resolved(self.matrix.T @ self.matrix if is_tall else self.information())
-        if not positive.size:
+        values = eigvalsh(self.matrix.T @ self.matrix if is_tall else self.information())
+        if not (values.size and values[-1] > 0.0):
             raise Untestable(EXPLAINED_BY_COVARIATES)
-        return positive
+        return values[values.searchsorted(max(RESOLUTION * values[-1], math.ulp(0.0))) :]
 
     def combined(self, combine: Callable[[Floats], Floats]) -> "Score":
         """The score of the features that `combine` makes of classes × features × anything."""
@@ -48,12 +49,3 @@ class Score:
 
         matrix = by_class(self.matrix) if self.is_factor else by_class(by_class(self.matrix).T)
         return replace(self, values=by_class(self.values).ravel(), matrix=matrix)
-
-
-@jit
-def _resolved(gram: Floats) -> Floats:
-    """The eigenvalues that are positive beyond rounding."""
-    eigenvalues, first = eigvalsh(gram), 0
-    while first < len(gram) and not 0.0 < eigenvalues[first] >= RESOLUTION * eigenvalues[-1]:
-        first += 1
-    return eigenvalues[first:]

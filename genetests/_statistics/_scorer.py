@@ -116,4 +116,5 @@ def _project_rows(rows: Floats, basis: Floats) -> None:
         for i in range(row.size):
             left += row[i] * row[i]
         if left <= EXPLAINED * removed:
-            row[:] = 0.0
+            for i in range(row.size):
+                row[i] = 0.0

@@ -13,6 +13,7 @@ from genetests._utils import (
     Floats,
     InputError,
     Ints,
+    inner,
     jit,
     jit_brief,
     jit_vectorized,
@@ -213,7 +214,7 @@ def impute_and_summarize(data: Floats, indptr: Ints, n_samples: int) -> Floats:
     return summary
 
 
-@jit
+@inner
 def _shifted(values: Floats, origin: float) -> Floats:
     """Apart from the sums, whose reordering would undo the shift."""
     result = np.empty(values.size)

@@ -8,7 +8,7 @@ import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 from scipy import sparse
 
-from genetests._utils import Array, Floats, Ints, jit, jit_inline
+from genetests._utils import Array, Floats, Ints, inner, jit
 from genetests.io.matrices import Matrix
 
 # What is kept for each group and feature. Sums are taken about the first value seen, so that a
@@ -110,7 +110,7 @@ def _add_tile(tile: Array, tally: _Tally) -> None:
         add(tile.data, tile.indices, tile.indptr, tally)
 
 
-@jit_inline
+@inner
 def _add(sums: Floats, group: Any, feature: Any, value: float, covariates: Floats, i: int) -> None:
     if sums[group, feature, _COUNT] == 0.0:
         sums[group, feature, _ORIGIN] = value

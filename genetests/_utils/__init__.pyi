@@ -20,27 +20,18 @@ from ._errors import (
     warn,
 )
 from ._files import WRITING, check_writable, is_stream, write_atomically
-from ._jit import (
-    inner,
-    inner_vectorized,
-    intrinsic,
-    jit,
-    jit_brief,
-    jit_inline,
-    jit_vectorized,
-    prefetch,
-)
 from ._linalg import Basis, eigh, eigvalsh, sample_slices, weighted_gram
 from ._memory import memory_limit, require_memory
 from ._threads import single_threaded_blas
 from ._typing import Array, Bools, BySample, Floats, Ints, Rng
+from .compiling import inner, inner_vectorized, intrinsic, jit, jit_brief, jit_vectorized, prefetch
 
 __all__ = [
     "WRITING", "Array", "Basis", "Bools", "BySample", "Floats", "GenetestsWarning", "InputError",
     "Ints", "Rng", "Untestable", "as_floats", "as_generator", "as_number", "as_vector",
     "check_alpha", "check_choice", "check_count", "check_flag", "check_fraction", "check_number",
     "check_writable", "eigh", "eigvalsh", "examples", "import_extra", "inner", "inner_vectorized",
-    "intrinsic", "is_stream", "jit", "jit_brief", "jit_inline", "jit_vectorized", "memory_limit",
+    "intrinsic", "is_stream", "jit", "jit_brief", "jit_vectorized", "memory_limit",
     "prefetch", "require_memory", "sample_slices", "single_threaded_blas", "suggestion", "warn",
     "weighted_gram", "write_atomically",
 ]  # fmt: skip

@@ -1,25 +1,47 @@
 """Linear algebra that holds neither the GIL nor a second copy of a biobank's covariates."""
 
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ._jit import jit
 from ._typing import Array, Floats
+from .compiling import jit, lapack_routine
 
 _SAMPLES_AT_ONCE = 4096
+_VECTORS, _NO_VECTORS, _LOWER = b"VNL"
+
+_dsyevd = lapack_routine("dsyevd")
 
 
-@jit
 def eigvalsh(matrix: Floats) -> Floats:
     """NumPy's holds the GIL for all but large matrices."""
-    return np.linalg.eigvalsh(matrix)  # type: ignore[return-value]
+    return diagonalize(np.array(matrix.T, np.float64, order="C"), False)
+
+
+def eigh(matrix: Floats) -> tuple[Floats, Floats]:
+    vectors = np.array(matrix.T, np.float64, order="C")
+    return diagonalize(vectors, True), vectors.T
 
 
 @jit
-def eigh(matrix: Floats) -> tuple[Floats, Floats]:
-    return np.linalg.eigh(matrix)
+def diagonalize(matrix: Floats, wants_vectors: bool) -> Floats:
+    """The eigenvalues, in increasing order. The matrix is lost, or becomes the vectors, as rows."""
+    n = len(matrix)
+    for i in range(n):
+        for j in range(n):
+            if not abs(matrix[i, j]) < math.inf:
+                raise np.linalg.LinAlgError("Array must not contain infs or NaNs.")
+    n_work, n_indices = 1 + 40 * n + 2 * n * n * wants_vectors, 3 + 5 * n
+    values, work, indices = np.empty(n), np.empty(n_work), np.empty(n_indices, np.int32)
+    job, size, info = np.empty(2, np.uint8), np.empty(4, np.int32), np.zeros(1, np.int32)
+    job[0], job[1] = _VECTORS if wants_vectors else _NO_VECTORS, _LOWER
+    size[0], size[1], size[2], size[3] = n, max(n, 1), n_work, n_indices
+    _dsyevd(job, job[1:], size, matrix, size[1:], values, work, size[2:], indices, size[3:], info)
+    if info[0]:
+        raise np.linalg.LinAlgError("Eigenvalues did not converge")
+    return values
 
 
 def sample_slices(n_samples: int) -> Iterator[slice]:

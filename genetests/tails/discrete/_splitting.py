@@ -128,7 +128,7 @@ def _resample(particles: Particles, step: float, log_mass: Floats, rng: Rng) -> 
     """Weight by exp(−step·shortfall), and resample each population systematically, in place."""
     states, scores, shortfalls = particles.states, particles.scores, particles.shortfalls
     size = shortfalls.size // log_mass.size
-    weights, offspring = np.empty(size), np.empty(size, dtype=np.int64)
+    weights, offspring = np.empty(size), np.empty(size, np.int64)
     for population in range(log_mass.size):
         first, least, total = population * size, math.inf, 0.0
         for i in range(size):

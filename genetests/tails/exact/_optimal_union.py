@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy import special
 
-from genetests._utils import Floats, eigh, jit
+from genetests._utils import Floats, eigh, inner, jit
 from ._quadratic import log_quadratic_tail
 
 _TOLERANCE = 1e-5  # on the coarse rule's error; the fine rule's is far smaller
@@ -111,7 +111,7 @@ def _integrate(
     return total
 
 
-@jit
+@inner
 def _lowest_bound(intercepts: Floats, slopes: Floats, z: float) -> tuple[int, float]:
     """Which bound is lowest just past z, and where a steeper one next crosses it."""
     bound = 0

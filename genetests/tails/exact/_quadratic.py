@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from genetests._utils import Floats, inner_vectorized, jit
+from genetests._utils import Floats, inner, inner_vectorized, jit
 
 _FIRST_STEP = 0.22
 # The trapezoid rule converges geometrically: a sum that is this near to the sum over every
@@ -69,13 +69,13 @@ def log_quadratic_tail(weights: Floats, df: Floats, noncentrality: Floats, q: fl
     return math.nan
 
 
-@jit
+@inner
 def _factor(rate: float, s: float, gap: float) -> float:
     """1 − rate·s, which near the pole is known only through gap = 1 − s."""
     return (1.0 - rate) + rate * gap if rate > 0.0 else 1.0 - rate * s
 
 
-@jit
+@inner
 def _saddle_point(
     weights: Floats, df: Floats, noncentrality: Floats, q: float, unit: float, has_pole: bool
 ) -> tuple[float, float]:
@@ -114,7 +114,7 @@ def _saddle_point(
     return s, gap
 
 
-@jit
+@inner
 def _trapezoid_sums(terms: Floats, q: float, step: float) -> tuple[float, float]:
     """∫ exp(−t²/2) Im z'(t) dt over all nodes, and over every second one."""
     third_cumulant = 0.0
@@ -145,7 +145,7 @@ def _trapezoid_sums(terms: Floats, q: float, step: float) -> tuple[float, float]
     return math.nan, math.nan
 
 
-@jit
+@inner
 def _onto_path(
     terms: Floats, q: float, z: complex, t: float
 ) -> tuple[bool, complex, complex, complex]:
@@ -184,7 +184,7 @@ def _rational_parts(terms: Floats, z: complex) -> tuple[complex, complex, comple
     return poles * z, first, second, third
 
 
-@jit
+@inner
 def _logarithmic_part(terms: Floats, z: complex) -> complex:
     """−Σ h log(1 − az), with one logarithm for all terms of one or two degrees of freedom."""
     total, product = 0j, 1.0 + 0j

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from genetests._utils import jit, jit_brief
+from genetests._utils import inner, jit, jit_brief
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 _NEGLIGIBLE = 30.0  # a fall of the log integrand below its peak
@@ -44,7 +44,7 @@ def log_half_plane(h: float, df: float) -> float:
     return smaller if h >= 0.0 else math.log1p(-math.exp(smaller))
 
 
-@jit
+@inner
 def _log_strip(low: float, high: float, df: float) -> float:
     """log P(low ≤ Y₁ ≤ high), for high ≥ |low|."""
     outer = log_half_plane(low, df)
@@ -56,7 +56,7 @@ def _log_strip(low: float, high: float, df: float) -> float:
     return _log_narrow_strip(low, high, df)  # the difference would cancel
 
 
-@jit
+@inner
 def _log_narrow_strip(low: float, high: float, df: float) -> float:
     """By one Gauss–Legendre panel on the density."""
     power, constant = 1.0 + 1.0 / df, -0.5 * math.log(2.0 * math.pi)
@@ -71,13 +71,13 @@ def _log_narrow_strip(low: float, high: float, df: float) -> float:
     return constant + power * start + math.log(0.5 * (high - low) * total)
 
 
-@jit
+@inner
 def _is_negligible(radius: float, df: float, beside: float) -> bool:
     """Whether all that lies beyond this radius is lost in the rounding of exp(beside)."""
     return _log_beyond_radius(radius, df) < beside - 40.0
 
 
-@jit
+@inner
 def _log_beyond_radius(r: float, df: float) -> float:
     """log S(r)."""
     if math.isinf(df):
@@ -87,7 +87,7 @@ def _log_beyond_radius(r: float, df: float) -> float:
     return -0.5 * df * math.log1p(r * r / df)
 
 
-@jit
+@inner
 def _log_integrand(y: float, a: float, b: float, df: float) -> float:
     """log[S(R) dθ/dy], with R² = (a²/x² + b²)(1 + x²) and x = tan(θ/2)."""
     x = math.exp(y)
@@ -95,7 +95,7 @@ def _log_integrand(y: float, a: float, b: float, df: float) -> float:
     return _log_beyond_radius(radius, df) + math.log(2.0 * x / (1.0 + x * x))
 
 
-@jit
+@inner
 def _peak(a: float, b: float, end: float, df: float) -> float:
     """Where the integrand is largest on y ≤ end, by bisection on the sign of its slope."""
     low, high = min(-700.0, end), end
@@ -114,7 +114,7 @@ def _peak(a: float, b: float, end: float, df: float) -> float:
     return high
 
 
-@jit
+@inner
 def _log_sweep(a: float, b: float, opening: float, df: float) -> float:
     """log ∫ S(R) dθ / 2π, by Gauss–Legendre panels that march outwards from the peak."""
     if opening <= 0.0:

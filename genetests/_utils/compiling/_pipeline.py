@@ -1,0 +1,96 @@
+"""numba's compiler, without the work that our kernels have no use for."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import binding
+from numba.core import codegen, ir, typed_passes, untyped_passes
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.core.compiler_machinery import FunctionPass, register_pass
+
+from ._intrinsics import BUILTINS, NUMPY
+
+# They serve closures, `with`, `literally` and the fusing of array expressions.
+_IDLE_PASSES = {
+    untyped_passes.WithLifting,
+    untyped_passes.InlineClosureLikes,
+    untyped_passes.MakeFunctionToJitFunction,
+    untyped_passes.InlineInlinables,
+    untyped_passes.FindLiterallyCalls,
+    untyped_passes.DeadBranchPrune,
+    untyped_passes.RewriteSemanticConstants,
+    typed_passes.NopythonRewrites,
+}
+
+
+@register_pass(mutates_CFG=False, analysis_only=False)
+class _UseIntrinsics(FunctionPass):
+    """numba has `max` and `np.zeros` as Python, which it compiles anew for every type."""
+
+    _name = "genetests_use_intrinsics"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        for block in state.func_ir.blocks.values():
+            for assignment in block.find_insts(ir.Assign):
+                named = assignment.value
+                if isinstance(named, ir.Global):
+                    ours = NUMPY if named.value is np else BUILTINS.get(id(named.value))
+                    named.value = ours or named.value
+        return True
+
+
+@register_pass(mutates_CFG=False, analysis_only=False)
+class _BorrowArrays(FunctionPass):
+    """A subroutine that makes no array and returns none need not count references to any."""
+
+    _name = "genetests_borrow_arrays"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        models, results = state.targetctx.data_model_manager, [state.return_type]
+        for call, signature in state.calltypes.items():
+            if signature and getattr(call, "op", "") not in _BORROWING:
+                results.append(signature.return_type)
+        if not any(models[result].contains_nrt_meminfo() for result in results):
+            state.targetctx = state.targetctx.subtarget(enable_nrt=False)
+            vars(state.targetctx).pop("nrt", None)  # that of the context that it was copied from
+        return False
+
+
+_BORROWING = {"getitem", "static_getitem", "getiter", "iternext", "exhaust_iter"}
+
+
+class _KernelLibrary(codegen.JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        """Its copies of subroutines are its own, so it gives the same bits in every process."""
+        for function in self._final_module.functions:
+            if function.linkage == binding.Linkage.linkonce_odr and not function.is_declaration:
+                function.linkage = binding.Linkage.internal
+        super()._optimize_final_module()
+
+
+class LeanCompiler(CompilerBase):
+    def define_pipelines(self) -> list[Any]:
+        if self.state.library is None:
+            name = self.state.func_id.func_qualname
+            self.state.library = _KernelLibrary(self.state.targetctx.codegen(), name)
+            self.state.library.enable_object_caching()
+        manager = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        manager.passes = [each for each in manager.passes if each[0] not in _IDLE_PASSES]
+        self._add_passes(manager)
+        manager.finalize()
+        return [manager]
+
+    def _add_passes(self, manager: Any) -> None:
+        manager.add_pass_after(_UseIntrinsics, untyped_passes.IRProcessing)
+
+
+class SubroutineCompiler(LeanCompiler):
+    def _add_passes(self, manager: Any) -> None:
+        super()._add_passes(manager)
+        manager.add_pass_after(_BorrowArrays, typed_passes.InlineOverloads)
