@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from genetests._statistics import Score
-from genetests._utils import Array, BySample, Floats, Ints, jit_vectorized
+from genetests._utils import Array, BySample, Floats, Ints, jit_brief, jit_vectorized
 from genetests.nulls import NullModel, Residuals
 
 _SIGNIFICANT = 1e-3
@@ -113,11 +113,18 @@ class ResidualShapes:
 
     def misfit(self, z: BySample) -> Misfit:
         """Dense columns must be free of the covariates; sparse ones are only centered."""
+        return self.misfit_among(self.terms(z), np.arange(z.shape[1]), np.ones(z.shape[1]))
+
+    def terms(self, z: BySample) -> Floats:
+        """What each of the columns adds to the misfit of a set."""
         if isinstance(z, np.ndarray):
             stored = z.T.ravel(), _NO_INDICES, np.arange(z.shape[1] + 1) * len(z)
         else:
             stored = z.data, z.indices.astype(np.int32, copy=False), z.indptr.astype(np.int64)
-        kurtosis, skew, mismatch, relative = _misfit(*stored, self._table, self._totals)
+        return _terms(*stored, self._table, self._totals)
+
+    def misfit_among(self, terms: Floats, positions: Ints, weights: Floats) -> Misfit:
+        kurtosis, skew, mismatch, relative = _averages(terms, positions, weights)
         shape, relative = (
             (kurtosis / self._share, skew / self._skew_share),
             relative - self._mismatch_by_chance,
@@ -149,16 +156,20 @@ def _look_normal(values: Floats) -> bool:
 
 
 @jit_vectorized
-def _misfit(
+def _terms(
     data: Floats, indices: Array, indptr: Ints, table: _ResidualTable, totals: Floats
-) -> tuple[float, float, float, float]:
-    """Given the residuals, κ₄(u) = Σκ₄(rᵢ)·zᵢ²(zᵢ² − 3Σz²/n), which is 0 for a normal feature."""
+) -> Floats:
+    """Given the residuals, κ₄(u) = Σκ₄(rᵢ)·zᵢ²(zᵢ² − 3Σz²/n), which is 0 for a normal feature.
+
+    A row is a feature's κ₂(u), κ₄(u) and κ₃(u), and its two kinds of mismatch.
+    """
     strata, by_stratum, by_sample = table
-    n, weight, weight3 = len(strata), 1e-300, 1e-300
-    kurtosis = skew = mismatch = relative = 0.0
+    n, terms = len(strata), np.zeros((indptr.size - 1, 5))
     for j in range(indptr.size - 1):
         values, samples = data[indptr[j] : indptr[j + 1]], indices[indptr[j] : indptr[j + 1]]
-        zero = -values.sum() / n  # what a non-carrier has, once centered
+        zero = 0.0  # what a non-carrier has, once centered
+        for entry in range(values.size):
+            zero -= values[entry] / n
         second, third = zero**2 * totals[0], zero**3 * totals[1]
         fourth, mixed, assumed = zero**4 * totals[2], zero**2 * totals[2], zero**2 * totals[3]
         mean, own, squares = 0.0, zero**2 * totals[4], zero**2 * n
@@ -172,9 +183,19 @@ def _misfit(
             mean, own = mean + values[entry] * by_sample[i, 0], own + square * by_sample[i, 1]
             squares, mixed = squares + square, mixed + square * by_stratum[s, 2]
         if second > 0.0 and assumed > 0.0:
-            weight, weight3 = weight + second**2, weight3 + second**3
-            kurtosis += fourth - 3.0 * mixed * squares / n
-            skew += third**2
-            mismatch += second**2 * ((second + mean**2) / assumed - 1.0)
-            relative += second**2 * (own / squares - 1.0)
-    return kurtosis / weight, skew / weight3, abs(mismatch) / weight, relative / weight
+            terms[j, 0], terms[j, 1], terms[j, 2] = second, fourth - 3.0 * mixed * squares / n, third
+            terms[j, 3], terms[j, 4] = (second + mean**2) / assumed - 1.0, own / squares - 1.0
+    return terms
+
+
+@jit_brief
+def _averages(terms: Floats, positions: Ints, weights: Floats) -> tuple[float, float, float, float]:
+    squares = cubes = 1e-300
+    kurtosis = skew = mismatch = relative = 0.0
+    for j in range(positions.size):
+        row, scale = terms[positions[j]], weights[j] ** 2
+        second = scale * row[0]
+        squares, cubes = squares + second**2, cubes + second**3
+        kurtosis, skew = kurtosis + scale**2 * row[1], skew + scale**3 * row[2] ** 2
+        mismatch, relative = mismatch + second**2 * row[3], relative + second**2 * row[4]
+    return kurtosis / squares, skew / cubes, abs(mismatch) / squares, relative / squares

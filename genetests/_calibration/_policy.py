@@ -199,13 +199,18 @@ class Policy:
         model, columns = scored.model, scored.columns
         if columns.is_sparse:
             return self._shapes.misfit(scored.collapsed(self._facts.statistic))
+        statistic, shapes = self._facts.statistic, self._shapes
         if isinstance(null, Rotation):
-            z = null.score(scored).matrix.T
+            scorer = null.scorer
         elif self._facts.residuals.are_normal and isinstance(model.whiten, DiagonalWhitener):
-            z = scored.score().matrix.T  # there already
+            scorer = scored.scorer
         else:
-            z = model.without_covariates(columns.dense().T)
-        return self._shapes.misfit(self._facts.statistic.collapse(z))
+            return shapes.misfit(statistic.collapse(model.without_covariates(columns.dense().T)))
+        if statistic.collapses or (adjusted := scorer.adjust_all(columns.features)) is None:
+            score = scored.score() if scorer is scored.scorer else scored.score_by(scorer)
+            return shapes.misfit(statistic.collapse(score.matrix.T))
+        terms = columns.features.derived((shapes, scorer), lambda: shapes.terms(adjusted.T))
+        return shapes.misfit_among(terms, columns.positions, columns.weights)
 
     def _is_exchangeable(self, scored: ScoredSet, event: Event) -> bool:
         if self._shapes.are_even:

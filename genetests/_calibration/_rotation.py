@@ -33,10 +33,10 @@ class Rotation(NormalNull):
 
     def score(self, scored: ScoredSet) -> Score:
         """As if the first class's residuals were those of a linear model."""
-        return scored.score_by(self._scorer)
+        return scored.score_by(self.scorer)
 
     def of_set(self, scored: ScoredSet) -> Event:
-        statistic, df, classes = self.facts.statistic, self._scorer.model.df, self._class_weights
+        statistic, df, classes = self.facts.statistic, self.scorer.model.df, self._class_weights
         score = statistic.score_of_terms(self.score(scored))
         eigenvalues, u = score.eigenvalues(), score.matrix @ scored.model.residuals
         ratio = float(np.vdot(u, u)) / classes.sum()
@@ -56,7 +56,7 @@ class Rotation(NormalNull):
         return event
 
     @cached_property
-    def _scorer(self) -> Scorer:
+    def scorer(self) -> Scorer:
         return Scorer(self.fit.model.as_linear())
 
     @cached_property

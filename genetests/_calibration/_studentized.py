@@ -3,7 +3,7 @@
 import numpy as np
 
 from genetests._statistics import EXPLAINED_BY_COVARIATES, RESOLUTION, Means, ScoredSet, Tail
-from genetests._utils import Floats, Untestable, eigvalsh, jit
+from genetests._utils import Floats, Untestable, eigvalsh, jit_brief
 from genetests.nulls import NullModel
 from ._doubts import Concern, Doubt
 from ._null import Event, NormalNull
@@ -56,7 +56,7 @@ def ratio_event(null: str, statistic: float, weights: Floats, df: Floats, scale:
     return Event(null, Tail.of_chi_squares(statistic, weights, df, 0.0), doubts=doubts)
 
 
-@jit
+@jit_brief
 def shifted_spectrum(eigenvalues: Floats, shift: float, dimension: int) -> tuple[Floats, Floats]:
     """λ − shift and its multiplicities, where λ is padded with zeros up to `dimension`."""
     rank = min(eigenvalues.size, dimension)

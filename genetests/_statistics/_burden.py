@@ -20,6 +20,8 @@ class Burden(Quadratic):
     def rhos(self) -> Floats:
         return np.zeros(1)  # once collapsed, there is nothing left to add up
 
+    collapses = True
+
     def collapse(self, z: BySample) -> BySample:
         ones = np.ones((z.shape[1], 1))
         return z @ (ones if isinstance(z, np.ndarray) else sparse.csc_array(ones))

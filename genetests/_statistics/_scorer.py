@@ -27,7 +27,8 @@ class Scorer:
         """W' of a whole block, where it can be made feature by feature and then shared."""
         if features.indices is not None or not self._is_diagonal or self.kernel is not None:
             return None
-        return self._adjust(features.data.reshape(-1, features.n_samples))
+        rows = features.data.reshape(-1, features.n_samples)
+        return features.derived(self, lambda: self._adjust(rows))
 
     def score(self, columns: Columns, adjusted: Floats | None, needs_factor: bool) -> Score:
         model = self.model
@@ -65,7 +66,7 @@ class ScoredSet:
         if scorer.kernel is not None:
             columns = Columns.from_rows(scorer.kernel.feature_map(columns.dense()))
         self.columns, self.model = columns, scorer.model
-        self._scorer, self._adjusted = scorer, adjusted
+        self.scorer, self._adjusted = scorer, adjusted
         self._scores: dict[bool | Scorer, Score] = {}
         self._collapsed: dict[SetStatistic, BySample] = {}
 
@@ -80,7 +81,7 @@ class ScoredSet:
         whole, score, own = self.columns, self.score(), slice(j, j + 1)
         columns = Columns(whole.features, whole.positions[own], whole.weights[own], whole.densest)
         score = Score(score.values[own], score.variances()[own, None], False, score.dispersion, 1)
-        return self.with_score(self._scorer, columns, score)
+        return self.with_score(self.scorer, columns, score)
 
     def collapsed(self, statistic: SetStatistic) -> BySample:
         """The columns whose score the statistic takes, as samples × features."""
@@ -90,14 +91,15 @@ class ScoredSet:
 
     def score(self, needs_factor: bool = False) -> Score:
         if needs_factor not in self._scores:
-            score = self._scorer.score(self.columns, self._adjusted, needs_factor)
+            score = self.scorer.score(self.columns, self._adjusted, needs_factor)
             self._scores[needs_factor] = score
         return self._scores[needs_factor]
 
     def score_by(self, other: Scorer) -> Score:
         """Under another model, and with its factor."""
         if other not in self._scores:
-            self._scores[other] = other.score(self.columns, None, needs_factor=True)
+            adjusted = other.adjust_all(self.columns.features)
+            self._scores[other] = other.score(self.columns, adjusted, needs_factor=True)
         return self._scores[other]
 
 

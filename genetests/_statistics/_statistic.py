@@ -61,6 +61,8 @@ class SetStatistic(Statistic[Score]):
     That is how the sampled nulls compute it again for other outcomes.
     """
 
+    collapses: ClassVar[bool] = False  # whether `collapse` does anything
+
     @property
     @abstractmethod
     def rhos(self) -> Floats: ...

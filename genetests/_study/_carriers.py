@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from genetests._utils import BySample, Floats, Ints, inner, jit, jit_brief
+from genetests._utils import BySample, Floats, Ints, inner, jit_brief
 from ._features import Columns
 
 _TIED_SHARE = 0.75
@@ -41,7 +41,7 @@ def _effective_carriers(data: Floats, indptr: Ints, n: int) -> float:
     return squared_seconds / fourths if fourths > 0.0 else float(n)
 
 
-@jit
+@jit_brief
 def _tied_share(
     data: Floats, indptr: Ints, n: int, sd: Floats, positions: Ints, weights: Floats
 ) -> float:

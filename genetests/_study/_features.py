@@ -1,7 +1,8 @@
 """Features read into memory for a block of sets, and one set's weighted share of them."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -38,6 +39,13 @@ class Features:
     mean: Floats
     sd: Floats  # exactly 0 for a constant feature
     n_missing: Floats
+    _derived: dict[Hashable, Floats] = field(default_factory=dict, init=False, repr=False)
+
+    def derived(self, key: Hashable, make: Callable[[], Floats]) -> Floats:
+        """A table with a row for each feature, made once for all the sets that they are in."""
+        if key not in self._derived:
+            self._derived[key] = make()
+        return self._derived[key]
 
     @classmethod
     def from_block(cls, block: BySample) -> Self:

@@ -22,6 +22,7 @@ from ._errors import (
 from ._files import WRITING, check_writable, is_stream, write_atomically
 from ._linalg import Basis, eigh, eigvalsh, sample_slices, weighted_gram
 from ._memory import memory_limit, require_memory
+from ._streams import new_stream, next_bits, skipped
 from ._threads import single_threaded_blas
 from ._typing import Array, Bools, BySample, Floats, Ints, Rng
 from .compiling import inner, inner_vectorized, intrinsic, jit, jit_brief, jit_vectorized, prefetch
@@ -32,6 +33,6 @@ __all__ = [
     "check_alpha", "check_choice", "check_count", "check_flag", "check_fraction", "check_number",
     "check_writable", "eigh", "eigvalsh", "examples", "import_extra", "inner", "inner_vectorized",
     "intrinsic", "is_stream", "jit", "jit_brief", "jit_vectorized", "memory_limit",
-    "prefetch", "require_memory", "sample_slices", "single_threaded_blas", "suggestion", "warn",
-    "weighted_gram", "write_atomically",
+    "new_stream", "next_bits", "prefetch", "require_memory", "sample_slices",
+    "single_threaded_blas", "skipped", "suggestion", "warn", "weighted_gram", "write_atomically",
 ]  # fmt: skip

@@ -33,7 +33,8 @@ def diagonalize(matrix: Floats, wants_vectors: bool) -> Floats:
         for j in range(n):
             if not abs(matrix[i, j]) < math.inf:
                 raise np.linalg.LinAlgError("Array must not contain infs or NaNs.")
-    n_work, n_indices = 1 + 40 * n + 2 * n * n * wants_vectors, 3 + 5 * n
+    # So little room makes LAPACK work in blocks of 8, which is quickest for the usual set.
+    n_work, n_indices = 1 + (10 if n < 200 else 40) * n + 2 * n * n * wants_vectors, 3 + 5 * n
     values, work, indices = np.empty(n), np.empty(n_work), np.empty(n_indices, np.int32)
     job, size, info = np.empty(2, np.uint8), np.empty(4, np.int32), np.zeros(1, np.int32)
     job[0], job[1] = _VECTORS if wants_vectors else _NO_VECTORS, _LOWER

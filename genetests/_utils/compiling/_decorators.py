@@ -14,7 +14,7 @@ from numba.core.registry import CPUDispatcher
 
 from ._cache import KernelCache
 from ._generator import GENERATOR
-from ._pipeline import LeanCompiler
+from ._pipeline import KernelCompiler
 from ._subroutines import register_subroutine
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -29,7 +29,7 @@ class Kernel(CPUDispatcher):
     def __init__(self, function: Callable[..., Any], **options: Any) -> None:
         options |= {"nopython": True, "error_model": "numpy", "boundscheck": None}
         options |= {"no_cfunc_wrapper": True}
-        super().__init__(function, targetoptions=options, pipeline_class=LeanCompiler)
+        super().__init__(function, targetoptions=options, pipeline_class=KernelCompiler)
         self._cache = KernelCache(function, options)
 
     def __reduce__(self) -> str:

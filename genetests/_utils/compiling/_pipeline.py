@@ -3,12 +3,12 @@
 from typing import Any
 
 import numpy as np
-from llvmlite import binding
-from numba.core import codegen, ir, typed_passes, untyped_passes
+from numba.core import ir, typed_passes, untyped_passes
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import FunctionPass, register_pass
 
 from ._intrinsics import BUILTINS, NUMPY
+from ._libraries import KernelLibrary
 
 # They serve closures, `with`, `literally` and the fusing of array expressions.
 _IDLE_PASSES = {
@@ -65,32 +65,25 @@ class _BorrowArrays(FunctionPass):
 _BORROWING = {"getitem", "static_getitem", "getiter", "iternext", "exhaust_iter"}
 
 
-class _KernelLibrary(codegen.JITCodeLibrary):
-    def _optimize_final_module(self) -> None:
-        """Its copies of subroutines are its own, so it gives the same bits in every process."""
-        for function in self._final_module.functions:
-            if function.linkage == binding.Linkage.linkonce_odr and not function.is_declaration:
-                function.linkage = binding.Linkage.internal
-        super()._optimize_final_module()
+def _lean_pipeline(state: Any, *extra: tuple[Any, Any]) -> list[Any]:
+    """`extra` are passes, each with the one that it follows."""
+    manager = DefaultPassBuilder.define_nopython_pipeline(state)
+    manager.passes = [each for each in manager.passes if each[0] not in _IDLE_PASSES]
+    for ours, before in ((_UseIntrinsics, untyped_passes.IRProcessing), *extra):
+        manager.add_pass_after(ours, before)
+    manager.finalize()
+    return [manager]
 
 
-class LeanCompiler(CompilerBase):
+class KernelCompiler(CompilerBase):
     def define_pipelines(self) -> list[Any]:
-        if self.state.library is None:
-            name = self.state.func_id.func_qualname
-            self.state.library = _KernelLibrary(self.state.targetctx.codegen(), name)
-            self.state.library.enable_object_caching()
-        manager = DefaultPassBuilder.define_nopython_pipeline(self.state)
-        manager.passes = [each for each in manager.passes if each[0] not in _IDLE_PASSES]
-        self._add_passes(manager)
-        manager.finalize()
-        return [manager]
-
-    def _add_passes(self, manager: Any) -> None:
-        manager.add_pass_after(_UseIntrinsics, untyped_passes.IRProcessing)
+        state = self.state
+        state.library = KernelLibrary(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.is_brief = not state.flags.release_gil
+        state.library.enable_object_caching()
+        return _lean_pipeline(state)
 
 
-class SubroutineCompiler(LeanCompiler):
-    def _add_passes(self, manager: Any) -> None:
-        super()._add_passes(manager)
-        manager.add_pass_after(_BorrowArrays, typed_passes.InlineOverloads)
+class SubroutineCompiler(CompilerBase):
+    def define_pipelines(self) -> list[Any]:
+        return _lean_pipeline(self.state, (_BorrowArrays, typed_passes.InlineOverloads))

@@ -9,24 +9,15 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from numba.core import codegen, compiler, cpu, targetconfig, types
+from numba.core import compiler, cpu, targetconfig, types
 from numba.core.imputils import impl_ret_new_ref, lower_builtin
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global
 
+from ._libraries import SubroutineLibrary
 from ._pipeline import SubroutineCompiler
 
 OPTIONS: dict[Callable[..., Any], tuple[Any, ...]] = {}  # of each subroutine
-
-
-class _Unfinished(codegen.JITCodeLibrary):
-    """LLVM code that is only ever linked into a kernel."""
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
 
 
 def register_subroutine(function: Callable[..., Any], fastmath: Any, is_inlined: bool) -> None:
@@ -57,7 +48,7 @@ def _translated(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any
     flags.error_model, flags.forceinline = "numpy", is_inlined
     flags.fastmath = cpu.FastMathOptions(fastmath)
     contexts = cpu_target.typing_context, cpu_target.target_context
-    library = _Unfinished(cpu_target.target_context.codegen(), function.__qualname__)
+    library = SubroutineLibrary(cpu_target.target_context.codegen(), function.__qualname__)
     with targetconfig.ConfigStack().enter(flags.copy()):
         return compiler.compile_extra(
             *contexts, function, arguments, None, flags, {}, library, SubroutineCompiler

@@ -20,7 +20,7 @@ _DRAWS_PER_COORDINATE = {"gibbs": 30, "hit-and-run": 30, "hamiltonian": 10, "lag
 _SHORTEST_CHAIN = 100
 
 # The proposal has one parameter.
-_CHAIN_LENGTH = 100
+_CHAIN_LENGTH = 40
 _STUCK = 0.002
 
 

@@ -13,7 +13,7 @@ from genetests.tails.proposals import PlainProposal
 from .._domain import Domain, Proposal, batches
 from .._estimate import TailEstimate, make_estimate
 
-_FIRST_DRAWS = 1_000
+_FIRST_DRAWS = 500
 _FEWEST_FOR_A_PART = 200
 _MOST_DRAWS = 10_000_000
 _MOST_NUMBERS = 400_000_000

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from genetests._utils import Floats, Rng, inner, inner_vectorized, jit
+from genetests._utils import Floats, Rng, inner, inner_vectorized, jit, jit_brief, new_stream
 from genetests.tails import shapes
 from genetests.tails.shapes import Quadric, draw_chi_square, norm
 
@@ -57,7 +57,7 @@ def _fit_tilt(shape: Quadric, points: Floats) -> tuple[float, float, Floats]:
     return theta, log_bound, variances
 
 
-@jit
+@jit_brief
 def _choose_motion(shape: Quadric, variances: Floats) -> tuple[Floats, bool]:
     """A block's indicator and False, or a unit direction of the tilted noise and True."""
     weights, dims, centre = shape.weights, shape.dims, shape.centre
@@ -124,12 +124,14 @@ def _draw_rays(shape: Quadric, plan: _Plan, rng: Rng, log_weights: Floats, point
         sd[i], mean[i] = math.sqrt(variances[i]), centre[i] * variances[i]
         size += block[i] * dims[i]
         sign += block[i] * weights[i]
-    noise = np.empty(k)
+    noise, stream, radii, n_radii = np.empty(k), new_stream(rng), np.empty(k, np.int64), 0
+    for i in range(k):
+        radii[n_radii], n_radii = i, n_radii + (dims[i] != 1.0)
     for row in range(log_weights.size):
         x = points[row if keep else 0]
-        for i in range(k):
-            df = dims[i]  # written out, since a call here would count references to `rng`
-            noise[i] = rng.standard_normal() if df == 1.0 else math.sqrt(draw_chi_square(rng, df))
+        stream = shapes.fill_with_normals(noise, stream, rng)
+        for j in range(n_radii):
+            noise[radii[j]] = math.sqrt(rng.chisquare(dims[radii[j]]))
         noise_length, length, inside, outside = _split_sums(weights, sd, mean, block, noise, x)
         needed = shape.q - outside
         edge = needed * (length / inside)

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from genetests._utils import Floats, Rng, inner, inner_vectorized, jit
+from genetests._utils import Floats, Rng, inner, inner_vectorized, jit, new_stream
 from genetests.tails import shapes
 from genetests.tails.shapes import Polytope, Quadric, add_multiple, dot, norm
 
@@ -57,10 +57,11 @@ def on_quadric(shape: Quadric, burn: int, n: int, rng: Rng) -> Floats:
     weights, centre = weights[:size], centre[:size]
     distance = shapes.slack_of(shape.weights, shape.q, x) / (2.0 * norm(gradient))
     longest = min(0.5 * math.pi, _REFLECTIONS * distance / _MEAN_APPROACH)
-    position, velocity = np.empty(size), np.empty(size)
+    position, velocity, stream = np.empty(size), np.empty(size), new_stream(rng)
     for row in range(burn + n):
+        stream = shapes.fill_with_normals(velocity, stream, rng)
         for i in range(k):
-            position[i], velocity[i] = x[i], rng.standard_normal()
+            position[i] = x[i]
             if partner[i]:
                 position[partner[i]] = 0.0
                 velocity[partner[i]] = math.sqrt(shapes.draw_chi_square(rng, shape.dims[i] - 1.0))

@@ -34,3 +34,4 @@ from ._univariate import (
     solve_inequality,
 )
 from ._vectors import add_multiple, dot, norm, rescale
+from ._ziggurat import fill_with_normals

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from genetests._utils import Floats, Rng, inner, inner_vectorized, jit
+from genetests._utils import Floats, Rng, inner, inner_vectorized, jit, jit_brief
 
 
 class Quadric(NamedTuple):
@@ -20,7 +20,7 @@ class Quadric(NamedTuple):
     q: float
 
 
-@jit
+@jit_brief
 def reduce_terms(weights: Floats, df: Floats, centre: Floats, q: float) -> Quadric:
     """A noncentral term is one normal coordinate and a radius."""
     unit = 0.0

@@ -139,6 +139,8 @@ def log_chi_square_tail(df: float, x: float, upper: bool) -> float:
         return 0.0 if upper else -math.inf
     if x == math.inf:
         return -math.inf if upper else 0.0
+    if upper and df == 1.0 and x < 600.0:
+        return math.log(math.erfc(math.sqrt(x)))
     log_front = a * math.log(x) - x - math.lgamma(a)
     by_series = x < a + 1.0
     if by_series:
