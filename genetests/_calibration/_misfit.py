@@ -183,7 +183,11 @@ def _terms(
             mean, own = mean + values[entry] * by_sample[i, 0], own + square * by_sample[i, 1]
             squares, mixed = squares + square, mixed + square * by_stratum[s, 2]
         if second > 0.0 and assumed > 0.0:
-            terms[j, 0], terms[j, 1], terms[j, 2] = second, fourth - 3.0 * mixed * squares / n, third
+            terms[j, 0], terms[j, 1], terms[j, 2] = (
+                second,
+                fourth - 3.0 * mixed * squares / n,
+                third,
+            )
             terms[j, 3], terms[j, 4] = (second + mean**2) / assumed - 1.0, own / squares - 1.0
     return terms
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
 import numpy as np
+import scipy
 from scipy.linalg.lapack import dpstrf
-from scipy.spatial.distance import pdist, squareform
 
 from genetests._utils import Floats, InputError, require_memory
 
@@ -43,7 +43,14 @@ class Kernel:
         if self.kind == "polynomial":
             return _polynomial(rows, self.degree, 1.0 if self.gamma is None else self.gamma)
         gamma = 1.0 / len(rows) if self.gamma is None else self.gamma
-        return _factorize(np.expm1(-gamma * squareform(pdist(rows.T, "sqeuclidean"))))[0]
+        return _factorize(
+            np.expm1(
+                -gamma
+                * scipy.spatial.distance.squareform(
+                    scipy.spatial.distance.pdist(rows.T, "sqeuclidean")
+                )
+            )
+        )[0]
 
 
 def _require_memory(n_rows: int, n_samples: int) -> None:
@@ -75,7 +82,10 @@ def _ibs(rows: Floats) -> Floats:
     n_steps, n_samples = sum(len(own) - 1 for own in levels), rows.shape[1]
     _require_memory(min(n_steps, n_samples), n_samples)
     if n_steps > n_samples:
-        return _factorize(-0.5 * squareform(pdist(rows.T, "cityblock")))[0]
+        return _factorize(
+            -0.5
+            * scipy.spatial.distance.squareform(scipy.spatial.distance.pdist(rows.T, "cityblock"))
+        )[0]
     pairs = zip(rows, levels, strict=True)
     steps = [(row >= own[1:, None]) * np.sqrt(np.diff(own))[:, None] for row, own in pairs]
     return np.vstack(steps)

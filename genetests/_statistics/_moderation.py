@@ -3,7 +3,8 @@
 import math
 
 import numpy as np
-from scipy import interpolate, optimize, special
+import scipy
+from scipy import special
 
 from genetests._utils import Floats, InputError
 
@@ -51,7 +52,7 @@ def _trend_terms(known: Floats, levels: Floats) -> Floats:
     knots = knots[np.diff(knots, prepend=-np.inf) > 1e-9 * np.abs(knots).max()]
     if knots.size == 1:
         return np.ones((levels.size, 1))
-    spline = interpolate.CubicSpline(knots, np.eye(knots.size), bc_type="natural")
+    spline = scipy.interpolate.CubicSpline(knots, np.eye(knots.size), bc_type="natural")
     return spline(np.clip(levels, knots[0], knots[-1]))
 
 
@@ -60,4 +61,4 @@ def _inverse_trigamma(value: float) -> float:
     if value <= 1e-8:
         return math.inf
     bounds = 0.5 / value, 2.0 / value + 2.0 / math.sqrt(value)
-    return optimize.brentq(lambda x: special.polygamma(1, x) - value, *bounds, rtol=1e-12)
+    return scipy.optimize.brentq(lambda x: special.polygamma(1, x) - value, *bounds, rtol=1e-12)

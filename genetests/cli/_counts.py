@@ -1,24 +1,29 @@
 """--counts and --sample-key: from the matrix as it was read to the one that is tested."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
-from anndata import AnnData
 
-from genetests import pp
 from genetests._study import constant_columns, sample_codes, sums_by_pool
 from genetests.io.matrices import as_matrix
 from genetests.io.tables import Provenance
 from ._options import Options, given
 
+if TYPE_CHECKING:
+    from anndata import AnnData
+
 
 class Prepared(NamedTuple):
-    data: AnnData  # whose .X is to be tested
+    data: "AnnData"  # whose .X is to be tested
     tables: dict[str, pd.DataFrame]  # those of --pheno that are not in its .obs by now
     varying: set[str]  # the columns that differ among the cells of a sample
 
 
-def prepare(data: AnnData, tables: dict[str, pd.DataFrame], options: Options) -> Prepared:
+def prepare(data: "AnnData", tables: dict[str, pd.DataFrame], options: Options) -> Prepared:
+    from anndata import AnnData
+
+    from genetests import pp
+
     source, keys = given(options, "layer", "use_raw"), None
     if "sample_key" in options:
         keys = [key.strip() for word in options["sample_key"] for key in word.split(",")]

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from genetests import pl
 from genetests._utils import InputError, check_choice, import_extra, write_atomically
 from genetests.io.genotypes import is_genotype_file
 from ._options import PLOT_KINDS, Options
@@ -29,6 +28,8 @@ def check_plot(options: Options) -> None:
 
 def write_plot(results: pd.DataFrame, path: Path, kind: str) -> None:
     from matplotlib.figure import Figure  # without pyplot, so that no display is needed
+
+    from genetests import pl
 
     if kind == "overview":
         figure = Figure((12, 4.5), layout="constrained")

@@ -1,5 +1,7 @@
 """The entry point: exit statuses, one-line errors and Ctrl-C. Imports nothing heavy."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -32,6 +34,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     0
     """
     options: Options = {}
+    if argv is None:  # the process is ours
+        # Importing makes a million lasting objects, and searching them for garbage takes a second.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     try:
         options = parse(argv)
         _in_background(lambda: _run(options))

@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import optimize, sparse
+import scipy
+from scipy import sparse
 
 from genetests._utils import Floats, warn
 from ._block_diagonal import BlockDiagonal
@@ -39,7 +40,7 @@ def fit_reml(
     best = int(np.argmin([deviance(point) for point in grid]))
     low, high = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
     if slope(low) < 0 < slope(high):
-        ratio = float(np.exp(optimize.brentq(slope, low, high)))
+        ratio = float(np.exp(scipy.optimize.brentq(slope, low, high)))
     else:
         ratio = float(np.exp(grid[best])) if best else 0.0
 

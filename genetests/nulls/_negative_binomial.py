@@ -4,7 +4,8 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from genetests._study import Design, Study, nonnegative_numbers_of
 from genetests._utils import Floats
@@ -49,7 +50,7 @@ class NegativeBinomialFamily(Family):
         near, step, floor = 0.0, 2.0 if slope(0.0) < 0 else -2.0, np.log(_AS_POISSON / y.max())
         while near > floor and slope(near + step) * step < 0:
             near += step
-        alpha = np.exp(optimize.brentq(slope, near, near + step)) if near > floor else 0.0
+        alpha = np.exp(scipy.optimize.brentq(slope, near, near + step)) if near > floor else 0.0
         # The information on α is orthogonal to that on the mean, so the score takes α as known.
         mean = mean_at(alpha)
         excess = 1 + alpha * mean

@@ -1,7 +1,7 @@
 """The trimmed mean of M-values (Robinson and Oshlack 2010)."""
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from genetests._utils import Floats
 
@@ -34,5 +34,5 @@ def _log_factor(sample: Floats, reference: Floats) -> float:
 
 
 def _middle(values: Floats, share: float) -> np.ndarray:
-    ranks, cut = stats.rankdata(values), int(values.size * share)
+    ranks, cut = scipy.stats.rankdata(values), int(values.size * share)
     return (ranks >= cut + 1) & (ranks <= values.size - cut)

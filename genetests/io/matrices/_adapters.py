@@ -1,10 +1,10 @@
 """Wrap whatever a user passes as X in a `Matrix`, without copying its values."""
 
-from typing import Any
+import sys
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from anndata import AnnData
 from scipy import sparse
 
 from genetests._utils import InputError, suggestion
@@ -13,6 +13,9 @@ from ._backed import BackedMatrix
 from ._in_memory import ColumnMatrix, DenseMatrix, SparseMatrix
 from ._matrix import Matrix
 
+if TYPE_CHECKING:
+    from anndata import AnnData
+
 _REAL_KINDS = "biuf"
 
 
@@ -20,7 +23,8 @@ def as_matrix(
     X: Any, *, layer: str | None = None, use_raw: bool = False, gene_symbols: str | None = None
 ) -> Matrix:
     """A DataFrame's labels become strings, even the default 0, 1, 2; an array has no labels."""
-    if isinstance(X, AnnData):
+    # Whoever has an AnnData has imported it, and others need not wait for that.
+    if "anndata" in sys.modules and isinstance(X, sys.modules["anndata"].AnnData):
         matrix = _from_anndata(X, layer, use_raw, gene_symbols)
     elif layer is not None or use_raw or gene_symbols is not None:
         raise InputError(
@@ -46,7 +50,7 @@ def _label(matrix: Matrix, obs: pd.DataFrame, features: pd.Index) -> None:
 
 
 def _from_anndata(
-    adata: AnnData, layer: str | None, use_raw: bool, gene_symbols: str | None
+    adata: "AnnData", layer: str | None, use_raw: bool, gene_symbols: str | None
 ) -> Matrix:
     layers = [name for name in adata.layers if name is not None]
     if use_raw and layer is not None:

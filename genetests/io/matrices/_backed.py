@@ -5,9 +5,7 @@ from tempfile import TemporaryFile
 from threading import Lock
 from typing import IO, Any
 
-import h5py
 import numpy as np
-from anndata.io import sparse_dataset
 from scipy import sparse
 
 from genetests._utils import Array, BySample, Ints
@@ -29,6 +27,8 @@ class BackedMatrix(Matrix):
         self._copy: list[tuple[slice, Any]] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
+        import h5py
+
         state = {**vars(self), "_copy": None}
         node = getattr(self._values, "group", self._values)
         if isinstance(node, h5py.HLObject):
@@ -36,6 +36,9 @@ class BackedMatrix(Matrix):
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        import h5py
+        from anndata.io import sparse_dataset
+
         vars(self).update(state)
         if isinstance(self._values, tuple):
             path, key = self._values

@@ -6,8 +6,8 @@ import warnings
 from collections.abc import Iterable
 from itertools import chain
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import anndata
 import numpy as np
 import pandas as pd
 
@@ -26,6 +26,9 @@ from ._layouts import (
 )
 from ._tenx import is_tenx_h5, read_tenx_folder, read_tenx_h5, tenx_files
 
+if TYPE_CHECKING:
+    from anndata import AnnData
+
 _PLINK_RAW_COLUMNS = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
 _FEATURE_WORDS = "gene|probe|symbol|feature|transcript|protein|ensembl|entrez|snp|variant|idref"
 _FEATURE_HEADING = re.compile(rf"\D*({_FEATURE_WORDS})\D*")
@@ -42,7 +45,7 @@ def read_matrix(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
-) -> anndata.AnnData:
+) -> "AnnData":
     """Read a matrix of measurements, such as gene expression.
 
     Parameters
@@ -73,6 +76,8 @@ def read_matrix(
     >>> gt.io.read_matrix("genes.csv", samples_in="columns").shape
     (128, 9)
     """
+    import anndata
+
     files = matrix_files(path)
     if samples_in is not None:
         check_choice("samples_in", samples_in, ("rows", "columns"))
@@ -152,7 +157,9 @@ def _read_plain(
     return Table(values, down, across, name)
 
 
-def _read_h5ad(path: Path, backed: bool) -> anndata.AnnData:
+def _read_h5ad(path: Path, backed: bool) -> "AnnData":
+    import anndata
+
     try:
         return anndata.read_h5ad(path, backed="r" if backed else None)
     except (OSError, KeyError, TypeError, ValueError) as error:

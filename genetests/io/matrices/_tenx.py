@@ -2,15 +2,17 @@
 
 import io
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import anndata
-import h5py
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from genetests._utils import InputError, examples
 from genetests.io import text
+
+if TYPE_CHECKING:
+    from anndata import AnnData
 
 _GENES = "geneexpression"
 
@@ -33,7 +35,7 @@ def tenx_files(path: Path) -> list[Path] | None:
     return files
 
 
-def read_tenx_folder(matrix: Path, features: Path, barcodes: Path) -> anndata.AnnData:
+def read_tenx_folder(matrix: Path, features: Path, barcodes: Path) -> "AnnData":
     lines = list(text.read_lines(features))
     sep = next((sep for sep in "\t,;" if lines and sep in lines[0][1]), "\t")
     rows = [cells for _, cells in text.split_lines(lines, sep, features, lenient=True)]
@@ -58,6 +60,8 @@ def read_market(path: Path) -> sparse.csc_array:
 
 
 def is_tenx_h5(path: Path) -> bool:
+    import h5py
+
     try:
         with h5py.File(path, "r") as file:
             return any(
@@ -68,8 +72,10 @@ def is_tenx_h5(path: Path) -> bool:
         return False
 
 
-def read_tenx_h5(path: Path) -> anndata.AnnData:
+def read_tenx_h5(path: Path) -> "AnnData":
     """Version 3 has one group, `matrix`; version 2 has one for each genome."""
+    import h5py
+
     with h5py.File(path, "r") as file:
         if "matrix" not in file and len(file) > 1:
             raise InputError(f"{path} holds several genomes: {examples(file)}. Save one as .h5ad.")
@@ -88,8 +94,10 @@ def read_tenx_h5(path: Path) -> anndata.AnnData:
 
 def _genes_of(
     counts: sparse.csc_array, cells: list[str], ids: list[str], names: list[str], kinds: list[str]
-) -> anndata.AnnData:
+) -> "AnnData":
     """Antibodies and guides are left out, and a repeated symbol is numbered, as scanpy does."""
+    import anndata
+
     var = pd.DataFrame({"gene_ids": ids}, index=anndata.utils.make_index_unique(pd.Index(names)))
     kinds = list(map(text.name_key, kinds))
     kept = np.flatnonzero(np.array(kinds) == (_GENES if _GENES in kinds else kinds[0]))
