@@ -124,13 +124,16 @@ def _with_maxima(
             for entry in range(indptr[j], indptr[j + 1] if merged[row, j] else 0):
                 sample, call = np.uint32(indices[entry]), data[entry]
                 if not entry_of[sample]:
-                    values[at], samples[at] = call if call > 0.0 else -1.0 * np.isnan(call), sample
+                    values[at], samples[at] = (
+                        call if call > 0.0 else -1.0 * math.isnan(call),
+                        sample,
+                    )
                     entry_of[sample], at = at + 1 - first, at + 1
                     continue
                 own = first + entry_of[sample] - 1
                 if call > max(values[own], 0.0):
                     values[own] = call
-                elif np.isnan(call) and values[own] <= 0.0:
+                elif math.isnan(call) and values[own] <= 0.0:
                     values[own] -= 1.0
         last, at = at, first
         for own in range(first, last):

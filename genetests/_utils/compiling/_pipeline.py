@@ -39,7 +39,7 @@ class _UseIntrinsics(FunctionPass):
                 if isinstance(named, ir.Global):
                     ours = NUMPY if named.value is np else BUILTINS.get(id(named.value))
                     named.value = ours or named.value
-        return True
+        return False  # nothing that numba must analyse again
 
 
 @register_pass(mutates_CFG=False, analysis_only=False)

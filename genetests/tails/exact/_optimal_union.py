@@ -30,12 +30,10 @@ _NODES = np.cos(np.arange(13) * np.pi / 12)
 _FINE, _COARSE = _clenshaw_curtis_weights(12), _clenshaw_curtis_weights(6)
 
 
-@jit
 def central_log_tail(weights: Floats, q: float) -> float:
     return log_quadratic_tail(weights, np.ones(weights.size), np.zeros(weights.size), q)
 
 
-@jit
 def central_quantile(weights: Floats, log_p: float, q: float) -> float:
     """Where the tail of Σ wᵢχ²₁ (w ≥ 0) is exp(log_p), by bracketed secant steps from q."""
     low, high = 0.0, math.inf

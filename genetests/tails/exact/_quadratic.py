@@ -8,7 +8,6 @@ On the path through the saddle point s₀ where f(s) = f(s₀) − t²/2, this i
 whose integrand neither oscillates nor depends on how small p is.
 """
 
-import cmath
 import math
 
 import numpy as np
@@ -168,20 +167,25 @@ def _onto_path(
 
 @inner_vectorized
 def _rational_parts(terms: Floats, z: complex) -> tuple[complex, complex, complex, complex]:
-    """Σ c az / (1 − az), and the first three derivatives of f + qz."""
-    poles = first = second = third = 0j
+    """Σ c az / (1 − az), and the first three derivatives of f + qz.
+
+    With r = a/(1 − az) and g = c/(1 − az), those are Σ r(h + g), Σ r²(h + 2g) and Σ r³(2h + 6g).
+    """
+    pole_x = pole_y = first_x = first_y = second_x = second_y = third_x = third_y = 0.0
     for i in range(terms.shape[1]):
         a, h, c = terms[0, i], terms[1, i], terms[2, i]
         x, y = 1.0 - a * z.real, a * z.imag
         norm = 1.0 / (x * x + y * y)
-        ratio = complex(a * x * norm, a * y * norm)  # a / (1 − az)
-        pole_x, pole_y = c * x * norm, c * y * norm
-        poles += complex(c * ratio.real, c * ratio.imag)
-        first += ratio * complex(h + pole_x, pole_y)
-        square = ratio * ratio
-        second += square * complex(h + 2.0 * pole_x, 2.0 * pole_y)
-        third += square * ratio * complex(2.0 * h + 6.0 * pole_x, 6.0 * pole_y)
-    return poles * z, first, second, third
+        x, y = x * norm, y * norm  # 1/(1 − az)
+        u, v, cx, cy = a * x, a * y, c * x, c * y
+        pole_x, pole_y = pole_x + c * u, pole_y + c * v
+        first_x, first_y = first_x + u * (h + cx) - v * cy, first_y + u * cy + v * (h + cx)
+        uu, uv, hx = u * u - v * v, 2.0 * u * v, h + 2.0 * cx
+        second_x, second_y = second_x + uu * hx - 2.0 * uv * cy, second_y + 2.0 * uu * cy + uv * hx
+        u, v, hx = uu * u - uv * v, uu * v + uv * u, 2.0 * h + 6.0 * cx
+        third_x, third_y = third_x + u * hx - 6.0 * v * cy, third_y + 6.0 * u * cy + v * hx
+    poles = complex(pole_x * z.real - pole_y * z.imag, pole_x * z.imag + pole_y * z.real)
+    return poles, complex(first_x, first_y), complex(second_x, second_y), complex(third_x, third_y)
 
 
 @inner
@@ -195,8 +199,14 @@ def _logarithmic_part(terms: Floats, z: complex) -> complex:
         elif terms[1, i] == 1.0:
             product *= factor * factor
         else:
-            total -= terms[1, i] * cmath.log(factor)
+            total -= _log_power(factor, terms[1, i])
         if not 1e-60 < abs(product.real) + abs(product.imag) < 1e60:
-            total, product = total - 0.5 * cmath.log(product), 1.0 + 0j
-    log_modulus = 0.5 * math.log(product.real**2 + product.imag**2)
-    return total - 0.5 * complex(log_modulus, math.atan2(product.imag, product.real))
+            total, product = total - _log_power(product, 0.5), 1.0 + 0j
+    return total - _log_power(product, 0.5)
+
+
+@inner
+def _log_power(z: complex, power: float) -> complex:
+    """power·log z, which takes numba far longer to compile."""
+    log_modulus = math.log(math.hypot(z.real, z.imag))
+    return complex(power * log_modulus, power * math.atan2(z.imag, z.real))

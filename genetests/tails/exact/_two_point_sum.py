@@ -9,7 +9,6 @@ term ends it at ω ≈ 5/σ. The trapezoid rule with the step 2π/L adds Σⱼ e
 j ≠ 0, which Chernoff's bound holds down.
 """
 
-import cmath
 import math
 
 import numpy as np
@@ -82,8 +81,12 @@ def _log_upper_tail(
     total, factors = 0.5 / t, np.empty((2, a.size))
     for node in range(1, int(n_nodes) + 2):
         omega = node * step
-        normal = cmath.exp(complex(-0.5 * (omega * sd) ** 2, omega * shift))
-        total += (_next_product(tilted, turns, phases, factors) * normal / complex(t, omega)).real
+        real, imaginary = _next_product(tilted, turns, phases, factors)
+        # Re of that product × exp(iω·shift − ω²σ²/2)/(t + iω).
+        cosine, sine = math.cos(omega * shift), math.sin(omega * shift)
+        real, imaginary = real * cosine - imaginary * sine, real * sine + imaginary * cosine
+        damping = math.exp(-0.5 * (omega * sd) ** 2) / (t * t + omega * omega)
+        total += damping * (real * t + imaginary * omega)
     return log_bound + math.log(total * step / math.pi)
 
 
@@ -108,7 +111,9 @@ def _tilt(
 
 
 @inner_vectorized
-def _next_product(chances: Floats, turns: Floats, phases: Floats, factors: Floats) -> complex:
+def _next_product(
+    chances: Floats, turns: Floats, phases: Floats, factors: Floats
+) -> tuple[float, float]:
     """Π (1 − π + π·exp(iωa)) at the next node. Rows are real and imaginary parts."""
     count = chances.size
     cosines, sines, real, imaginary = phases[0], phases[1], factors[0], factors[1]
@@ -123,4 +128,4 @@ def _next_product(chances: Floats, turns: Floats, phases: Floats, factors: Float
         for i in range(half):
             a, b = real[i], imaginary[i]
             real[i], imaginary[i] = a * c[i] - b * d[i], a * d[i] + b * c[i]
-    return complex(real[0], imaginary[0])
+    return real[0], imaginary[0]

@@ -6,7 +6,7 @@ import numpy as np
 
 from genetests._utils import Floats, Rng, inner, jit
 from genetests.tails import shapes
-from genetests.tails.shapes import Polytope, Quadric, norm, rescale
+from genetests.tails.shapes import Polytope, Quadric, add_multiple, norm
 
 
 @jit
@@ -62,10 +62,10 @@ def on_polytope(shape: Polytope, burn: int, n: int, rng: Rng) -> Floats:
     """The coordinates are those of `shape.axes`, in which the event is nearly round."""
     draws, state, slack = shapes.begin_chain(shape, burn + n)
     d = shape.start.size
-    directions, rates = shape.axes.copy(), np.empty((d, slack.size))
+    directions, rates = np.zeros((d, d)), np.empty((d, slack.size))
     for j in range(d):
         direction = directions[j]
-        rescale(direction, 1.0 / norm(direction))
+        add_multiple(direction, 1.0 / norm(shape.axes[j]), shape.axes[j])
         shapes.slacks(shape.faces, shape.lower, direction, 0.0, rates[j])
     for row in range(burn + n):
         for j in range(d):

@@ -17,6 +17,7 @@ from ._quadric import (
     reduce_terms,
     slack_of,
     solve_tilt,
+    tilt_for,
     typical_point,
 )
 from ._univariate import (

@@ -87,8 +87,9 @@ def _move_to_centre(
     A Student s stops where |Z|² + df·s² has its typical size. Returns s, slacks and axes.
     """
     m, d = faces.shape
-    z, step, slack, rates = x.copy(), np.empty(d), np.empty(m), np.empty(m)
-    add_multiple(z, -1.0, centre)
+    z, step, slack, rates = np.empty(d), np.empty(d), np.empty(m), np.empty(m)
+    for j in range(d):
+        z[j] = x[j] - centre[j]
     scale = 1.0 / max(1.0, norm(z) / math.sqrt(m))
     rescale(x, scale)
     upper = np.empty((d, d + 1))
@@ -133,8 +134,9 @@ def _factor_hessian(faces: Floats, slack: Floats, z: Floats, upper: Floats) -> N
     `upper` receives R, with R'R = I + Σ aᵢaᵢ'/slackᵢ², and the right-hand side in its last column.
     """
     d = z.size
-    upper.fill(0.0)
     for j in range(d):
+        for k in range(d):
+            upper[j, k] = 0.0
         upper[j, j], upper[j, d] = 1.0, -z[j]
     row = np.empty(d + 1)
     for i in range(slack.size):

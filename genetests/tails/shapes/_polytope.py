@@ -27,14 +27,22 @@ class Polytope(NamedTuple):
     axes: Floats  # rows D, with D'D close to the covariance of x within the event
 
 
-@jit_brief
 def triangularize(rows: Floats, slack: Floats) -> tuple[Floats, Floats]:
     """T and orthonormal B with rows = T·B, by Gram–Schmidt on the tightest remaining face.
 
     Rounding is tracked entry by entry, to tell a face 1e-99 off parallel from a parallel one.
     """
+    triangle, basis = _gram_schmidt(np.ascontiguousarray(rows), slack)
+    return np.ascontiguousarray(triangle[:, : len(basis)]), basis
+
+
+@jit_brief
+def _gram_schmidt(rows: Floats, slack: Floats) -> tuple[Floats, Floats]:
     m, d = rows.shape
-    residual, size = rows.copy(), np.abs(rows)
+    residual, size = np.empty((m, d)), np.empty((m, d))
+    for i in range(m):
+        for j in range(d):
+            residual[i, j], size[i, j] = rows[i, j], abs(rows[i, j])
     triangle, basis = np.zeros((m, min(m, d))), np.zeros((min(m, d), d))
     rank = 0
     while rank < min(m, d):
@@ -63,7 +71,7 @@ def triangularize(rows: Floats, slack: Floats) -> tuple[Floats, Floats]:
             if abs(triangle[i, rank]) <= 0.01 * ROUNDING * min(doubt, 1.0) and i != pivot:
                 triangle[i, rank] = 0.0
         rank += 1
-    return triangle[:, :rank].copy(), basis[:rank].copy()
+    return triangle, basis[:rank]
 
 
 @inner
