@@ -30,14 +30,18 @@ _NODES = np.cos(np.arange(13) * np.pi / 12)
 _FINE, _COARSE = _clenshaw_curtis_weights(12), _clenshaw_curtis_weights(6)
 
 
+@inner
 def central_log_tail(weights: Floats, q: float) -> float:
     return log_quadratic_tail(weights, np.ones(weights.size), np.zeros(weights.size), q)
 
 
+@jit
 def central_quantile(weights: Floats, log_p: float, q: float) -> float:
     """Where the tail of Σ wᵢχ²₁ (w ≥ 0) is exp(log_p), by bracketed secant steps from q."""
-    low, high = 0.0, math.inf
-    slope = -0.5 / float(weights.max())  # of log p, far out
+    low, high, largest = 0.0, math.inf, 0.0
+    for i in range(weights.size):
+        largest = max(largest, weights[i])
+    slope = -0.5 / largest  # of log p, far out
     excess = central_log_tail(weights, q) - log_p
     for _ in range(200):
         if abs(excess) < 1e-8 * min(1.0, -log_p) + 1e-14 * -log_p or high - low < 1e-13 * q:
