@@ -1,6 +1,5 @@
 """`genetests demo`: two tests on the bundled leukemia data."""
 
-import sys
 import textwrap
 import warnings
 
@@ -15,7 +14,6 @@ _WIDTH = 100
 
 
 def run_demo() -> None:
-    print("The first run compiles the samplers, which takes about half a minute.", file=sys.stderr)
     adata, go = datasets.leukemia(), datasets.gene_ontology()
     patients = f"{adata.n_obs} adults with acute lymphoblastic leukemia"
     _paragraph(f"{patients}, {adata.n_vars:,} genes (Chiaretti et al., Blood 2004).")

@@ -46,6 +46,15 @@ def test_help_imports_nothing_heavy(words):
     assert not imported & {"numpy", "pandas", "scipy", "numba", "sklearn", "matplotlib"}
 
 
+def test_a_scan_of_a_bed_imports_only_what_it_uses(folder):
+    words = f"{SKAT} --covariates sex --sets windows.setid".split()
+    line = [sys.executable, "-X", "importtime", "-m", "genetests", *words]
+    result = subprocess.run(line, capture_output=True, text=True, check=True)
+    imported = {row.rpartition("|")[2].strip() for row in result.stderr.splitlines()}
+    assert "genetests.estimators._skat" in imported
+    assert not imported & {"anndata", "h5py", "statsmodels", "formulaic", "matplotlib", "tqdm"}
+
+
 def test_gene_sets_from_the_bundled_files(folder):
     process = start(
         "global --data expression.csv.gz --pheno samples.csv --outcome lineage "

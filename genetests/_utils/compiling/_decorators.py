@@ -55,7 +55,7 @@ class Kernel(CPUDispatcher):
 
 
 def _notice(is_stored: bool) -> str:
-    notice = "genetests is compiling the code that this run needs, which takes some seconds."
+    notice = "genetests: Compiling the code that this run needs, which takes some seconds."
     if is_stored:
         return f"{notice} Later runs load it from a cache."
     return f"{notice} No cache can be written: to keep one, set NUMBA_CACHE_DIR to a folder."

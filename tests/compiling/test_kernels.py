@@ -1,0 +1,132 @@
+"""What we put in place of numba's own code must do what Python and NumPy do."""
+
+import itertools
+import math
+import pickle
+import sys
+
+import numba
+import numpy as np
+import pytest
+from scipy import stats
+
+from genetests._utils import eigh, eigvalsh, inner, jit, new_stream
+from genetests._utils.compiling import _decorators
+from genetests.tails.exact import log_quadratic_tail
+from genetests.tails.shapes import fill_with_normals
+
+
+@pytest.fixture(autouse=True)
+def empty_cache(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+
+
+def test_min_and_max_are_pythons():
+    def extremes(a, b, c):
+        return min(a, b), max(a, b), min(a, b, c), max(c, 2), max(np.uint32(c + 5), np.uint32(4))
+
+    values, compiled = [-math.inf, -1.5, 0.0, 2.0, math.nan], jit(extremes)
+    for arguments in itertools.product(values, values, [-3, 3]):
+        np.testing.assert_equal(compiled(*arguments), extremes(*arguments))
+
+
+def test_new_arrays_are_numpys():
+    def arrays(n, like):
+        return (
+            np.zeros(n),
+            np.ones((n, np.int32(2)), np.uint8),
+            np.full((2, n, 3), -1),
+            np.full(like.shape, 0.5, like.dtype),
+            np.ones(n, np.bool_),
+            np.empty((0, n), np.int32),
+        )
+
+    compiled, like = jit(arrays), np.empty((2, 4), np.float32)
+    for ours, theirs in zip(compiled(5, like), arrays(5, like), strict=True):
+        np.testing.assert_array_equal(ours, theirs, strict=True)
+    with pytest.raises(ValueError, match="negative"):
+        compiled(-1, like)
+    with pytest.raises(MemoryError):
+        compiled(2**50, like)
+
+
+def test_a_generator_gives_its_own_draws_and_moves_on():
+    def draws(rng):
+        first = rng.random(), rng.standard_normal(), rng.standard_exponential()
+        return first, rng.standard_gamma(2.5), rng.chisquare(3), rng.poisson(40.0)
+
+    ours, theirs = np.random.default_rng(1), np.random.default_rng(1)
+    bits = ours.bit_generator
+    references = sys.getrefcount(bits)
+    assert jit(draws)(ours) == draws(theirs)
+    assert ours.random() == theirs.random()
+    assert sys.getrefcount(bits) == references
+
+
+@inner
+def last_of(row):
+    return row[1:][-1]
+
+
+@inner
+def tail_of(row):
+    return row[1:]
+
+
+def test_subroutines_neither_leak_nor_free_an_array():
+    @jit
+    def total(table):
+        return last_of(table[0]) + tail_of(table[1])[0], tail_of(row=table[1])
+
+    table = np.arange(6.0).reshape(2, 3)
+    references = sys.getrefcount(table)
+    for _ in range(3):
+        value, view = total(table)
+        assert (value, view.tolist()) == (6.0, [4.0, 5.0])
+    del view
+    assert sys.getrefcount(table) == references
+
+
+def test_a_kernel_travels_by_its_name():
+    assert pickle.loads(pickle.dumps(log_quadratic_tail)) is log_quadratic_tail
+
+
+@pytest.mark.parametrize(("cache", "advice"), [("a", "Later runs"), ("file/a", "NUMBA_CACHE_DIR")])
+def test_long_compiling_is_told_once(cache, advice, tmp_path, monkeypatch, caplog):
+    (tmp_path / "file").touch()
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / cache))
+    monkeypatch.setattr(_decorators.Kernel, "_seconds_compiling", 0.0)
+    monkeypatch.setattr(_decorators, "_MOMENT", 1e-9)
+    assert (jit(lambda x: x + 1)(1), jit(lambda x: x + 2)(1)) == (2, 3)
+    (message,) = caplog.messages
+    assert advice in message
+
+
+@pytest.mark.parametrize("n", [0, 1, 7, 60, 250])
+def test_eigenvalues_and_vectors(n):
+    values = np.linspace(-1.0, 3.0, n)
+    axes = np.linalg.qr(np.random.default_rng(n).normal(size=(n, n)))[0]
+    matrix = axes * values @ axes.T
+    np.testing.assert_allclose(eigvalsh(matrix), values, atol=1e-12)
+    found, vectors = eigh(matrix)
+    np.testing.assert_allclose(vectors * found @ vectors.T, matrix, atol=1e-12)
+
+
+def test_a_matrix_with_nan_is_refused():
+    with pytest.raises(np.linalg.LinAlgError):
+        eigvalsh(np.array([[1.0, 0.0], [math.nan, 1.0]]))
+
+
+def test_the_ziggurat_is_normal_out_to_its_tails():
+    @jit
+    def normals(n, rng):
+        values = np.empty(n)
+        fill_with_normals(values, new_stream(rng), rng)
+        return values
+
+    values = normals(20_000_000, np.random.default_rng(0))
+    edges = np.array([-np.inf, *np.linspace(-4.6, 4.6, 185), np.inf])
+    counts = np.bincount(np.clip(np.floor(values * 20.0 + 93.0), 0, 185).astype(int))
+    assert stats.chisquare(counts, values.size * np.diff(stats.norm.cdf(edges))).pvalue > 1e-3
+    squares = values[:1_000_000] ** 2
+    assert abs(np.corrcoef(squares[1:], squares[:-1])[0, 1]) < 4e-3
