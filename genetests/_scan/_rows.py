@@ -10,7 +10,7 @@ import numpy as np
 
 from genetests._calibration import INTEGRATED_NULLS, Combination, Concern, Doubt, Event, status_of
 from genetests._statistics import LARGEST, combine_by_cauchy
-from genetests._utils import Array, Floats, InputError, Rng, Untestable, jit_brief
+from genetests._utils import Floats, InputError, Rng, Untestable, jit_brief
 from genetests.tails import TailEstimate
 from genetests.tails.methods import Method
 
@@ -158,18 +158,8 @@ class Measurement:
 
     def _generator(self, name: Hashable) -> Rng:
         """A stream that depends on the seed and the row's name alone."""
-        return np.random.Generator(np.random.PCG64(_Digest(f"{self.seed} {name}")))
-
-
-class _Digest(np.random.bit_generator.ISeedSequence):
-    """A hash needs no further mixing, which would take NumPy as long as a small row takes us."""
-
-    def __init__(self, text: str) -> None:
-        self._hash = hashlib.shake_256(text.encode(errors="replace"))
-
-    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Array:
-        word = np.dtype(dtype).newbyteorder("<")
-        return np.frombuffer(self._hash.digest(n_words * word.itemsize), word).astype(dtype)
+        digest = hashlib.blake2b(str(name).encode(errors="replace"), digest_size=16).digest()
+        return np.random.default_rng([self.seed, int.from_bytes(digest)])
 
 
 def _failure(position: int, n_features: int, reason: str) -> Row:

@@ -103,7 +103,7 @@ def test_processes_that_start_at_once_share_an_empty_cache(tmp_path):
     (tmp_path / "main.py").write_text(TAIL)
     for n_processes in (2, 1):
         processes = [start(tmp_path, "main.py", tmp_path / "cache") for _ in range(n_processes)]
-        for printed, said in map(finish, processes):
-            assert printed == [pytest.approx(TRUE_TAIL, rel=1e-9)]
-    assert said == ""
+        printed, said = zip(*map(finish, processes), strict=True)
+        assert printed == ([pytest.approx(TRUE_TAIL, rel=1e-9)],) * n_processes
+    assert said == ("",)
     assert [path.suffix for path in tmp_path.glob("cache/*/*")] == [".nbc"]

@@ -95,7 +95,7 @@ def test_a_kernel_travels_by_its_name():
 def test_long_compiling_is_told_once(cache, advice, tmp_path, monkeypatch, caplog):
     (tmp_path / "file").touch()
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / cache))
-    monkeypatch.setattr(_decorators.Kernel, "_seconds_compiling", 0.0)
+    monkeypatch.setattr(_decorators.Compiled, "_seconds_compiling", 0.0)
     monkeypatch.setattr(_decorators, "_MOMENT", 1e-9)
     assert (jit(lambda x: x + 1)(1), jit(lambda x: x + 2)(1)) == (2, 3)
     (message,) = caplog.messages

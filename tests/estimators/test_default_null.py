@@ -126,8 +126,9 @@ def test_overdispersed_counts_keep_their_level():
 def test_two_groups_and_one_feature_are_the_t_test(sizes):
     y = np.repeat([0, 1], sizes)
     x = np.random.default_rng(0).normal(size=y.size) + 3 * y
-    row = only_row(gt.GlobalTest(null="rotation"), x[:, None], y)
-    assert row.pvalue == pytest.approx(stats.ttest_ind(x[y == 0], x[y == 1]).pvalue, rel=1e-6)
+    row = only_row(gt.GlobalTest(null="rotation", method="exact"), x[:, None], y)
+    truth = stats.ttest_ind(x[y == 0], x[y == 1]).pvalue
+    assert row.pvalue == pytest.approx(truth, rel=1e-6, abs=0)
 
 
 def test_four_pairs_and_one_feature_are_the_paired_t_test():

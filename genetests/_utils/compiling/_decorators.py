@@ -23,7 +23,7 @@ _MOMENT = 1.0  # seconds
 _LOG = logging.getLogger("genetests")
 
 
-class Kernel(CPUDispatcher):
+class Compiled(CPUDispatcher):
     _seconds_compiling: ClassVar[float] = 0.0  # in this process
 
     def __init__(self, function: Callable[..., Any], **options: Any) -> None:
@@ -43,13 +43,15 @@ class Kernel(CPUDispatcher):
 
     def compile(self, signature: Any) -> Any:
         with global_compiler_lock, _garbage_left_alone():
-            misses, before = self._cache_misses.total(), Kernel._seconds_compiling
+            misses, before = self._cache_misses.total(), Compiled._seconds_compiling
             start = time.perf_counter()
             entry_point = super().compile(signature)
             if self._cache_misses.total() > misses:
-                has_said_so = Kernel._seconds_compiling > _MOMENT  # in a kernel that this one calls
-                Kernel._seconds_compiling = before + time.perf_counter() - start
-                if Kernel._seconds_compiling > _MOMENT and not has_said_so:
+                has_said_so = (
+                    Compiled._seconds_compiling > _MOMENT
+                )  # in a kernel that this one calls
+                Compiled._seconds_compiling = before + time.perf_counter() - start
+                if Compiled._seconds_compiling > _MOMENT and not has_said_so:
                     _LOG.warning(_notice(self._cache.is_stored))
         return entry_point
 
@@ -74,7 +76,7 @@ def _garbage_left_alone() -> Iterator[None]:
 
 
 def _kernel(function: Function, **options: Any) -> Function:
-    return function if numba.config.DISABLE_JIT else cast(Function, Kernel(function, **options))
+    return function if numba.config.DISABLE_JIT else cast(Function, Compiled(function, **options))
 
 
 def jit(function: Function) -> Function:

@@ -57,7 +57,7 @@ class _Methods(AttributeTemplate):
 
 
 def _add_method(name: str, symbol: str, plain: Any) -> None:
-    class Typing(AbstractTemplate):
+    class MethodTyping(AbstractTemplate):
         key = symbol
 
         def generic(self, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
@@ -68,7 +68,7 @@ def _add_method(name: str, symbol: str, plain: Any) -> None:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return call(builder, symbol, context.get_value_type(plain.return_type), values)
 
-    _TEMPLATES[name] = Typing
+    _TEMPLATES[name] = MethodTyping
 
 
 def _generator_type() -> Any:

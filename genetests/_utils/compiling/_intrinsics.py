@@ -37,14 +37,14 @@ def operation(signature_of: Any, generate: Any) -> Any:
 
     def handle() -> None: ...
 
-    class Typing(AbstractTemplate):
+    class OperationTyping(AbstractTemplate):
         key = staticmethod(handle)
 
         def generic(self, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
             assert not keywords, "within a kernel, this takes its arguments by position"
             return signature_of(self.context, *map(types.unliteral, arguments))
 
-    infer_global(handle, types.Function(Typing))
+    infer_global(handle, types.Function(OperationTyping))
     lower_builtin(handle, types.VarArg(types.Any))(generate)
     return handle
 

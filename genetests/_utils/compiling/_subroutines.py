@@ -23,7 +23,7 @@ OPTIONS: dict[Callable[..., Any], tuple[Any, ...]] = {}  # of each subroutine
 def register_subroutine(function: Callable[..., Any], fastmath: Any, is_inlined: bool) -> None:
     OPTIONS[function] = fastmath, is_inlined
 
-    class Typing(AbstractTemplate):
+    class CallTyping(AbstractTemplate):
         key = staticmethod(function)
 
         def generic(self, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
@@ -31,7 +31,7 @@ def register_subroutine(function: Callable[..., Any], fastmath: Any, is_inlined:
             kinds = map(types.unliteral, parameters.bind(*arguments, **keywords).args)
             return _translated(function, tuple(kinds)).signature.replace(pysig=parameters)
 
-    infer_global(function, types.Function(Typing))
+    infer_global(function, types.Function(CallTyping))
 
     @lower_builtin(function, types.VarArg(types.Any))
     def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -46,7 +46,7 @@ def fill_with_normals(values: Floats, stream: np.uint64, rng: Rng) -> np.uint64:
 
 
 @inner
-def _at_the_edge(x: float, layer: int, rng: Rng) -> float:
+def _at_the_edge(x: float, layer: np.int64, rng: Rng) -> float:
     """NaN if the point lies above the density."""
     if layer:
         height = _HEIGHTS[layer] + rng.random() * (_HEIGHTS[layer + 1] - _HEIGHTS[layer])
