@@ -130,3 +130,23 @@ def test_the_ziggurat_is_normal_out_to_its_tails():
     assert stats.chisquare(counts, values.size * np.diff(stats.norm.cdf(edges))).pvalue > 1e-3
     squares = values[:1_000_000] ** 2
     assert abs(np.corrcoef(squares[1:], squares[:-1])[0, 1]) < 4e-3
+
+
+def test_loops_indices_and_arithmetic_are_pythons():
+    def mixed(cube, start, stop, step, x):
+        total, count, z = 0.0, 0, complex(x, 1.0)
+        for i in range(start, stop, step):
+            total += cube[i, -1, np.uint8(2)] * (i - x) / 4
+            cube[0, i % 3, i] = count * 3 - i
+            count += 1 + (i >= x) + 2 * (x == i) + 4 * (x < 0.5) + 8 * (i <= 1) + 16 * (x > total)
+            z *= complex(0.5, i)
+        return total, count, z
+
+    compiled = jit(mixed)
+    for bounds in [(0, 4, 1), (3, -5, -1), (-4, 4, 3), (2, 2, 1), (1, 3, -1)]:
+        for x, dtype in [(1.0, np.float64), (math.nan, np.float64), (-2.5, np.int32)]:
+            ours, theirs = (np.arange(48, dtype=dtype).reshape(4, 3, 4) for _ in range(2))
+            np.testing.assert_equal(compiled(ours, *bounds, x), mixed(theirs, *bounds, x))
+            np.testing.assert_array_equal(ours, theirs)
+    with pytest.raises(ValueError, match="must not be zero"):
+        compiled(ours, 0, 1, 0, 1.0)

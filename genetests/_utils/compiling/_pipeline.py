@@ -1,14 +1,15 @@
 """numba's compiler, without the work that our kernels have no use for."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
-from numba.core import ir, typed_passes, untyped_passes
+from numba.core import ir, typed_passes, types, untyped_passes
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import FunctionPass, register_pass
 
 from ._intrinsics import BUILTINS, NUMPY
 from ._libraries import KernelLibrary
+from ._lowering import LeanLower
 
 # They serve closures, `with`, `literally` and the fusing of array expressions.
 _IDLE_PASSES = {
@@ -65,10 +66,41 @@ class _BorrowArrays(FunctionPass):
 _BORROWING = {"getitem", "static_getitem", "getiter", "iternext", "exhaust_iter"}
 
 
+@register_pass(mutates_CFG=False, analysis_only=False)
+class _LeanLowering(typed_passes.NativeLowering):
+    _name = "genetests_lowering"
+    lowering_class = LeanLower
+
+
+class _RememberedTyping:
+    """numba's typing context, which otherwise searches its tables for every `+` again."""
+
+    _signatures: ClassVar[dict[tuple[Any, ...], Any]] = {}
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, function: Any, arguments: Any, keywords: Any) -> Any:
+        if keywords or not isinstance(function, types.Function):
+            return self._context.resolve_function_type(function, arguments, keywords)
+        key = function, *arguments
+        if key not in self._signatures:
+            self._signatures[key] = self._context.resolve_function_type(function, arguments, {})
+        return self._signatures[key]
+
+
 def _lean_pipeline(state: Any, *extra: tuple[Any, Any]) -> list[Any]:
     """`extra` are passes, each with the one that it follows."""
     manager = DefaultPassBuilder.define_nopython_pipeline(state)
-    manager.passes = [each for each in manager.passes if each[0] not in _IDLE_PASSES]
+    manager.passes = [
+        (_LeanLowering if kind is typed_passes.NativeLowering else kind, purpose)
+        for kind, purpose in manager.passes
+        if kind not in _IDLE_PASSES
+    ]
+    state.typingctx = _RememberedTyping(state.typingctx)
     for ours, before in ((_UseIntrinsics, untyped_passes.IRProcessing), *extra):
         manager.add_pass_after(ours, before)
     manager.finalize()

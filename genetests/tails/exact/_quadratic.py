@@ -129,8 +129,8 @@ def _trapezoid_sums(terms: Floats, q: float, step: float) -> tuple[float, float]
             guess = z + (target - t) * (velocity + 0.5 * (target - t) * bend)
             found, point, slope, curvature = _onto_path(terms, q, guess, target)
             if found:
-                t, z, velocity = target, point, -target / slope
-                bend = -(1.0 + curvature * velocity * velocity) / slope
+                t, z, velocity = target, point, -target * _inverse(slope)
+                bend = -(1.0 + curvature * velocity * velocity) * _inverse(slope)
             else:
                 stride *= 0.5
             if not stride > 1e-7:
@@ -157,9 +157,9 @@ def _onto_path(
         residual -= 1j * math.pi * np.rint(residual.imag / math.pi)
         if not (abs(residual.real) + abs(residual.imag) < 0.3 and z.imag > 0.0):
             break
-        move = -residual * slope / (slope * slope - 0.5 * residual * curvature)
+        move = -residual * slope * _inverse(slope * slope - 0.5 * residual * curvature)
         z += move
-        change = move * curvature / slope
+        change = move * curvature * _inverse(slope)
         if max(abs(residual.real), abs(residual.imag), abs(change.real), abs(change.imag)) < 3e-4:
             return True, z, slope + move * (curvature + 0.5 * move * third), curvature
     return False, z, 0j, 0j
@@ -206,7 +206,15 @@ def _logarithmic_part(terms: Floats, z: complex) -> complex:
 
 
 @inner
+def _inverse(z: complex) -> complex:
+    unit = 1.0 / (abs(z.real) + abs(z.imag))
+    x, y = z.real * unit, z.imag * unit
+    unit /= x * x + y * y
+    return complex(x * unit, -y * unit)
+
+
+@inner
 def _log_power(z: complex, power: float) -> complex:
-    """power·log z, which takes numba far longer to compile."""
-    log_modulus = math.log(math.hypot(z.real, z.imag))
+    """power·log z. numba's own logarithm and division are slow to compile."""
+    log_modulus = 0.5 * math.log(z.real * z.real + z.imag * z.imag)
     return complex(power * log_modulus, power * math.atan2(z.imag, z.real))
