@@ -4,7 +4,7 @@ from functools import cached_property
 from typing import Self
 
 from genetests._study import Columns, Features, Sets, weighted_rows
-from genetests._utils import BySample, Floats, jit_vectorized
+from genetests._utils import BySample, Floats, jit, jit_vectorized
 from genetests.nulls import DiagonalWhitener, NullModel
 from ._carrier_route import CarrierRoute
 from ._independent_route import IndependentRoute
@@ -28,7 +28,7 @@ class Scorer:
         if features.indices is not None or not self._is_diagonal or self.kernel is not None:
             return None
         rows = features.data.reshape(-1, features.n_samples)
-        return features.derived(self, lambda: self._adjust(rows))
+        return features.derived(self, lambda: self._adjust(rows.copy()))
 
     def score(self, columns: Columns, adjusted: Floats | None, needs_factor: bool) -> Score:
         model = self.model
@@ -48,11 +48,16 @@ class Scorer:
         return self._carriers.scores(features, sets, n_first)
 
     def _adjust(self, rows: Floats) -> Floats:
+        """It may overwrite the rows."""
+        whiten = self.model.whiten
         # Every model has an intercept. Taking off the first sample's value is exact, so a large
         # offset costs no digits.
-        whitened = self.model.whiten(rows - rows[:, :1])
-        _project_rows(whitened, self.model.basis)
-        return whitened
+        if isinstance(whiten, DiagonalWhitener):
+            _shift_and_scale(rows, whiten.root_weights)
+        else:
+            rows = whiten(rows - rows[:, :1])
+        _project_rows(rows, self.model.basis)
+        return rows
 
     @cached_property
     def _carriers(self) -> CarrierRoute | IndependentRoute:
@@ -101,6 +106,14 @@ class ScoredSet:
             adjusted = other.adjust_all(self.columns.features)
             self._scores[other] = other.score(self.columns, adjusted, needs_factor=True)
         return self._scores[other]
+
+
+@jit
+def _shift_and_scale(rows: Floats, factors: Floats) -> None:
+    for j in range(rows.shape[0]):
+        first = rows[j, 0]
+        for i in range(rows.shape[1]):
+            rows[j, i] = (rows[j, i] - first) * factors[i]
 
 
 @jit_vectorized
