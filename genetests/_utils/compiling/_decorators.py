@@ -27,10 +27,16 @@ class Compiled(CPUDispatcher):
     _seconds_compiling: ClassVar[float] = 0.0  # in this process
 
     def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        self._as_subroutine = register_subroutine(function, options["fastmath"], is_inlined=False)
         options |= {"nopython": True, "error_model": "numpy", "boundscheck": None}
         options |= {"no_cfunc_wrapper": True}
         super().__init__(function, targetoptions=options, pipeline_class=KernelCompiler)
         self._cache = KernelCache(function, options)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """A kernel that another calls needs no entry point of its own for that."""
+        return self._as_subroutine
 
     def __reduce__(self) -> str:
         """Another process has the kernel under the same name."""
@@ -43,15 +49,11 @@ class Compiled(CPUDispatcher):
 
     def compile(self, signature: Any) -> Any:
         with global_compiler_lock, _garbage_left_alone():
-            misses, before = self._cache_misses.total(), Compiled._seconds_compiling
-            start = time.perf_counter()
+            misses, start = self._cache_misses.total(), time.perf_counter()
             entry_point = super().compile(signature)
-            if self._cache_misses.total() > misses:
-                has_said_so = (
-                    Compiled._seconds_compiling > _MOMENT
-                )  # in a kernel that this one calls
-                Compiled._seconds_compiling = before + time.perf_counter() - start
-                if Compiled._seconds_compiling > _MOMENT and not has_said_so:
+            if self._cache_misses.total() > misses and Compiled._seconds_compiling <= _MOMENT:
+                Compiled._seconds_compiling += time.perf_counter() - start
+                if Compiled._seconds_compiling > _MOMENT:
                     _LOG.warning(_notice(self._cache.is_stored))
         return entry_point
 

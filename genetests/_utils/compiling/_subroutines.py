@@ -20,7 +20,8 @@ from ._pipeline import SubroutineCompiler
 OPTIONS: dict[Callable[..., Any], tuple[Any, ...]] = {}  # of each subroutine
 
 
-def register_subroutine(function: Callable[..., Any], fastmath: Any, is_inlined: bool) -> None:
+def register_subroutine(function: Callable[..., Any], fastmath: Any, is_inlined: bool) -> Any:
+    """Returns the type by which compiled code knows it."""
     OPTIONS[function] = fastmath, is_inlined
 
     class CallTyping(AbstractTemplate):
@@ -31,14 +32,16 @@ def register_subroutine(function: Callable[..., Any], fastmath: Any, is_inlined:
             kinds = map(types.unliteral, parameters.bind(*arguments, **keywords).args)
             return _translated(function, tuple(kinds)).signature.replace(pysig=parameters)
 
-    infer_global(function, types.Function(CallTyping))
-
     @lower_builtin(function, types.VarArg(types.Any))
     def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         callee = _translated(function, signature.args)
         context.add_linking_libs([callee.library])
         result = context.call_internal(builder, callee.fndesc, signature, values)
         return impl_ret_new_ref(context, builder, signature.return_type, result)
+
+    kind = types.Function(CallTyping)
+    infer_global(function, kind)
+    return kind
 
 
 @cache

@@ -48,7 +48,7 @@ def _fit_tilt(shape: Quadric, points: Floats) -> tuple[float, float, Floats]:
     excess = 0.0
     for row in range(points.shape[0]):
         excess += shapes.slack_of(weights, shape.q, points[row]) / points.shape[0]
-    theta = shapes.tilt_for(shape, shape.q + excess, 0.0)
+    theta = shapes.solve_tilt(shape, shape.q + excess, 0.0)
     variances, log_bound = np.empty(weights.size), -theta * shape.q
     for i in range(weights.size):
         variances[i] = 1.0 / (1.0 - 2.0 * theta * weights[i])

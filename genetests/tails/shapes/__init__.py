@@ -17,7 +17,6 @@ from ._quadric import (
     reduce_terms,
     slack_of,
     solve_tilt,
-    tilt_for,
     typical_point,
 )
 from ._univariate import (

@@ -50,8 +50,8 @@ def slack_of(weights: Floats, q: float, x: Floats) -> float:
     return total - q
 
 
-@inner
-def tilt_for(shape: Quadric, target: float, barrier: float) -> float:
+@jit
+def solve_tilt(shape: Quadric, target: float, barrier: float) -> float:
     """The θ ≥ 0 at which the form has the mean target + barrier/θ under the tilt exp(θQ).
 
     Tilted, xᵢ has the variance vᵢ = 1/(1 − 2θwᵢ) and the mean centreᵢ·vᵢ.
@@ -75,9 +75,6 @@ def tilt_for(shape: Quadric, target: float, barrier: float) -> float:
     return _tilt_at(high, has_pole)
 
 
-solve_tilt = jit(tilt_for)  # for callers in Python
-
-
 @inner
 def _tilt_at(position: float, has_pole: bool) -> float:
     return 0.5 / (1.0 + math.exp(-position)) if has_pole else math.exp(position)
@@ -87,7 +84,7 @@ def _tilt_at(position: float, has_pole: bool) -> float:
 def typical_point(shape: Quadric) -> tuple[Floats, Floats]:
     """A point of the event, at the saddle point's tilt, and the spread of each coordinate."""
     weights, dims, centre = shape.weights, shape.dims, shape.centre
-    theta = tilt_for(shape, shape.q, 1.0)
+    theta = solve_tilt(shape, shape.q, 1.0)
     x, spread = np.empty(weights.size), np.empty(weights.size)
     for i in range(weights.size):
         variance = 1.0 / (1.0 - 2.0 * theta * weights[i])
