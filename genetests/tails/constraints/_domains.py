@@ -19,8 +19,8 @@ from .._domain import Chain, Domain
 _DRAWS_PER_COORDINATE = {"gibbs": 30, "hit-and-run": 30, "hamiltonian": 10, "lagrangian": 5}
 _SHORTEST_CHAIN = 100
 
-# The proposal has one parameter.
-_CHAIN_LENGTH = 40
+# The proposal has one parameter, whose error costs more with every coordinate.
+_SHORT_CHAIN, _CHAIN_LENGTH = 40, 100
 _STUCK = 0.002
 
 
@@ -69,7 +69,7 @@ class QuadricDomain(Domain):
         return TiltedDensity(self.shape, 0.0)
 
     def chain(self, sampler: str, n: int | None, rng: Rng) -> Chain:
-        n = n or _CHAIN_LENGTH
+        n = n or min(_SHORT_CHAIN + self.dimension // 16, _CHAIN_LENGTH)
         if sampler == "auto":
             chain = self.chain("hamiltonian", n, rng)
             # Hamiltonian paths rattle in a thin event. That matters only to a long chain.

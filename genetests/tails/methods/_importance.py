@@ -9,11 +9,12 @@ import numpy as np
 
 from genetests._utils import Floats, Rng, jit_brief
 from genetests.tails.constraints import SimpleConstraint
-from genetests.tails.proposals import PlainProposal
+from genetests.tails.proposals import PlainProposal, TiltedProposal
 from .._domain import Domain, Proposal, batches
 from .._estimate import TailEstimate, make_estimate
 
-_FIRST_DRAWS = 500
+_FIRST_DRAWS = 1_000
+_FIRST_TILTED_DRAWS = 500  # its weights are bounded, so fewer tell their spread
 _FEWEST_FOR_A_PART = 200
 _MOST_DRAWS = 10_000_000
 _MOST_NUMBERS = 400_000_000
@@ -106,7 +107,9 @@ class ImportanceSample:
     def draw_until(self, rtol: float) -> None:
         dimension = max(part.domain.dimension for part in self._parts)
         most = min(_MOST_DRAWS, _MOST_NUMBERS // dimension)
-        self.draw_exactly(max(_FIRST_DRAWS, _FEWEST_FOR_A_PART * len(self._parts)))
+        is_tilted = len(self._parts) == 1 and isinstance(self._parts[0].proposal, TiltedProposal)
+        first = _FIRST_TILTED_DRAWS if is_tilted else _FIRST_DRAWS
+        self.draw_exactly(max(first, _FEWEST_FOR_A_PART * len(self._parts)))
         while self._rel_se > max(rtol, self._rounding) and self._n < most:
             needed = 1.08 * (self._least_spread / max(rtol, _LEAST_REL_SE)) ** 2
             uneven = self._n >= _HOPELESS_DRAWS and self._ess < _HOPELESS_ESS_SHARE * self._n
