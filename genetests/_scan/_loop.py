@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Hashable, Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Protocol
@@ -11,7 +11,7 @@ from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
 
 from genetests._calibration import Combination, Event
-from genetests._utils import single_threaded_blas
+from genetests._utils import Cancelled, cancellable, single_threaded_blas, stop_if_cancelled
 from ._checkpoint import Checkpoint
 from ._rows import Measurement, Row
 
@@ -74,16 +74,17 @@ class Scan:
                     if bar is not None:
                         bar.update(len(finished))
         finally:
-            self.cancelled = True  # threads cannot be killed, so they look at this between rows
+            self.cancelled = True
 
     def _test_block(self, block: Block) -> list[Row]:
-        with single_threaded_blas():
+        """Once the scan is cancelled, nobody takes the rows."""
+        rows = []
+        with single_threaded_blas(), cancellable(lambda: self.cancelled), suppress(Cancelled):
             event_at, places = block.open(), zip(block.positions, block.names, strict=True)
-            return [
-                self.measurement.row(position, name, partial(event_at, place))
-                for place, (position, name) in enumerate(places)
-                if not self.cancelled
-            ]
+            for place, (position, name) in enumerate(places):
+                stop_if_cancelled()
+                rows.append(self.measurement.row(position, name, partial(event_at, place)))
+        return rows
 
     def _progress_bar(self, total: int, done: int) -> Any:
         is_watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())

@@ -1,3 +1,4 @@
+from ._cancelling import Cancelled, cancellable, stop_if_cancelled
 from ._checks import (
     as_floats,
     as_generator,
@@ -43,4 +44,5 @@ __all__ = [
     "intrinsic", "is_stream", "jit", "jit_brief", "jit_inline", "jit_vectorized", "memory_limit",
     "prefetch", "require_memory", "sample_slices", "single_threaded_blas", "suggestion", "warn",
     "weighted_gram", "write_atomically",
+    "Cancelled", "cancellable", "stop_if_cancelled",
 ]  # fmt: skip

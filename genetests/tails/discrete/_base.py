@@ -14,11 +14,13 @@ from ._chains import Chains, Problem
 from ._event import ScoreEvent
 from ._mixture import TOLERATED, cross_entropy
 from ._splitting import split
+from ._work import at_once, cut_short, note, spend, within, work_left
+from .dense import Labelling, sample_by_population
 
-# Work is counted in additions to the score, of which one core does some 10⁹ a second.
-CHEAP = 5e6
+CHEAP = 5e6  # in the units of `_work`
 _LIKE_SAMPLING = 1e8
 _PATIENCE = 1e10
+_MOST_WORK = 2e10  # at the default precision
 
 _TAIL_RTOL = 0.1
 _BEST_RTOL = 0.01
@@ -27,7 +29,10 @@ _HOPEFUL_HITS = 4  # in the first fifth of the draws; with fewer, the rest would
 _SCREEN_WORK = 1.5e5
 _SCREEN_DRAWS = 512
 _PILOT_HITS = 8
-_PILOT_DRAWS = 3000
+_PILOT_DRAWS, _PILOT_CALLS = 3000, 20  # at most
+_GLANCE_DRAWS, _SHORT_PILOT_DRAWS = 48, 300
+_DISTANT = 4.0  # SDs of s between its mean and the event
+_BOUND_RISK = 0.05
 _RECORDS = 16
 _SMALLEST_BATCH = 64
 _BATCH_VALUES = 100_000
@@ -56,6 +61,14 @@ class ScoreConstraint(DiscreteConstraint):
     def _log_floor(self) -> float:
         """The log probability of the observed outcomes, if they are in the event."""
 
+    @property
+    def _is_dense(self) -> bool:
+        """Whether most samples add to the score, so that it has a `_labelling`."""
+        return False
+
+    def _labelling(self) -> Labelling:
+        raise NotImplementedError("a constraint that `_is_dense` has this")
+
     def _enumerate(self) -> float:
         """The log probability of the event."""
         raise NotImplementedError("a constraint with a finite `_enumeration_work` has this")
@@ -81,6 +94,8 @@ class ScoreConstraint(DiscreteConstraint):
         hits = self._draw_until(draws, draws, rng)[0]
         if hits >= _SCREEN_HITS:
             estimate = _haldane(hits + 1, draws + 1) if hits / draws >= smallest else None
+        elif self._is_dense:  # tilts are quicker than further draws
+            return None
         else:
             most = math.ceil(_SCREEN_HITS / smallest)
             hits, draws = self._draw_until(_SCREEN_HITS, most // 5, rng, before=(hits, draws))
@@ -90,35 +105,58 @@ class ScoreConstraint(DiscreteConstraint):
         return estimate and self._at_least_floor(estimate)
 
     def _sample(self, rng: Rng, rtol: float | None) -> TailEstimate:
-        log_p = self._enumerated_within(CHEAP)
-        if log_p is None:
-            # The pilot only chooses the method: using its draws again would bias the estimate.
-            affordable = self._tail_work / self._draw_work * _PILOT_HITS * _TAIL_RTOL**2
-            hits, draws = self._draw_until(_PILOT_HITS, max(_PILOT_DRAWS, int(affordable)), rng)
-            if hits == _PILOT_HITS:
-                return self._at_least_floor(self._sample_plainly(hits / draws, rng, rtol))
-            log_p = self._enumerated_within(_LIKE_SAMPLING)
-        if log_p is None:
-            return self._at_least_floor(
-                self._sample_tail(rng, rtol / TOLERATED if rtol else _TAIL_RTOL)
-            )
-        return make_estimate(log_p, 0.0, "exact")
+        if (log_p := self._enumerated_within(CHEAP)) is not None:
+            return make_estimate(log_p, 0.0, "exact")
+        work = _MOST_WORK * max(_TAIL_RTOL / (rtol or _TAIL_RTOL), 1.0) ** 2
+        return self._at_least_floor(within(work, lambda: self._sample_unbounded(rng, rtol)))
+
+    def _sample_unbounded(self, rng: Rng, rtol: float | None) -> TailEstimate:
+        """A pilot only chooses the method: using its draws again would bias the estimate."""
+        if self._is_dense and self._enumeration_work > _LIKE_SAMPLING:
+            if guess := self._short_pilot(rng):
+                return self._sample_plainly(guess, rng, rtol)
+            labelling = self._labelling()
+            if estimate := sample_by_population(labelling, self._event, rtol or _TAIL_RTOL, rng):
+                return estimate
+        affordable = self._tail_work / self._draw_work * _PILOT_HITS * _TAIL_RTOL**2
+        most = min(max(_PILOT_DRAWS, int(affordable)), _PILOT_CALLS * at_once(self._draw_work))
+        hits, draws = self._draw_until(_PILOT_HITS, most, rng)
+        note(_share_of_hits(hits, draws))
+        if hits == _PILOT_HITS:
+            return self._sample_plainly(hits / draws, rng, rtol)
+        if (log_p := self._enumerated_within(_LIKE_SAMPLING)) is not None:
+            return make_estimate(log_p, 0.0, "exact")
+        return self._sample_tail(rng, rtol / TOLERATED if rtol else _TAIL_RTOL)
+
+    def _short_pilot(self, rng: Rng) -> float | None:
+        """A guess at p, if that is so large that plain draws are quicker than tilts."""
+        draws = min(_GLANCE_DRAWS, at_once(self._draw_work))
+        gauges = self._draw_gauges(draws, rng)
+        hits = int(np.count_nonzero(gauges >= 1.0))
+        if hits or 1.0 - gauges.mean() < _DISTANT * gauges.std():
+            hits, draws = self._draw_until(_PILOT_HITS, _SHORT_PILOT_DRAWS, rng, (hits, draws))
+        note(_share_of_hits(hits, draws))
+        return hits / draws if hits >= _PILOT_HITS else None
 
     def _enumerated_within(self, work: float) -> float | None:
         if not self._event.pieces.size:
             return 0.0
         return min(self._enumerate(), 0.0) if self._enumeration_work <= work else None
 
+    def _draw_gauges(self, count: int, rng: Rng) -> Floats:
+        spend(count * self._draw_work)
+        return self._event.gauge(self._draw_scores(count, rng))
+
     def _draw_until(
         self, hits: int, draws: int, rng: Rng, before: tuple[int, int] = (0, 0)
     ) -> tuple[int, int]:
         """Draw from the null until either count is reached, and return both."""
         found, used = before
-        largest = max(1, _BATCH_VALUES // self._event.linear.size)
+        largest = min(max(1, _BATCH_VALUES // self._event.linear.size), at_once(self._draw_work))
         while found < hits and used < draws:
             expected = (hits - found) * (used + 1) // (found + 1)
             count = min(max(expected, _SMALLEST_BATCH), largest, draws - used)
-            inside = np.flatnonzero(self._event.gauge(self._draw_scores(count, rng)) >= 1.0)
+            inside = np.flatnonzero(self._draw_gauges(count, rng) >= 1.0)
             if found + inside.size >= hits:
                 return hits, used + int(inside[hits - found - 1]) + 1
             found, used = found + inside.size, used + count
@@ -128,11 +166,13 @@ class ScoreConstraint(DiscreteConstraint):
         if rtol is None:
             affordable = max(CHEAP / self._draw_work * guess, 1.0)
             rtol = min(max(affordable**-0.5, _BEST_RTOL), _TAIL_RTOL)
-        return _haldane(*self._draw_until(math.ceil(rtol**-2) + 2, 2**62, rng))
+        wanted, most = math.ceil(rtol**-2) + 2, int(0.99 * work_left() / self._draw_work)
+        hits, draws = self._draw_until(wanted, max(most, 1), rng)
+        return _haldane(hits, draws) if hits == wanted else cut_short(_share_of_hits(hits, draws))
 
     def _at_least_floor(self, estimate: TailEstimate) -> TailEstimate:
         floor = self._log_floor / math.log(10)
-        return replace(estimate, log10_pvalue=max(estimate.log10_pvalue, floor))
+        return replace(estimate, log10_pvalue=floor) if estimate.log10_pvalue < floor else estimate
 
 
 def sample_by_chains(problem: Problem, rng: Rng, rtol: float) -> TailEstimate:
@@ -147,6 +187,14 @@ def _haldane(hits: int, draws: int) -> TailEstimate:
     rel_se = math.sqrt(max(1.0 - p, 1.0 / draws) / (hits - 2))
     counts: dict[str, Any] = {"n_importance": draws, "hit_rate": hits / draws}
     return make_estimate(math.log(p), rel_se, "brute-force", **counts)
+
+
+def _share_of_hits(hits: int, draws: int) -> TailEstimate:
+    """Where the number of draws was fixed. Without a hit, it is an upper bound."""
+    if hits:
+        return make_estimate(math.log(hits / draws), math.sqrt(1 / hits - 1 / draws), "brute-force")
+    bound = -math.expm1(math.log(_BOUND_RISK) / draws)
+    return make_estimate(math.log(bound), 1.0, "brute-force", "the p-value is an upper bound (95%)")
 
 
 @inner

@@ -18,6 +18,7 @@ from .._estimate import TailEstimate, make_estimate
 from ._chains import Chains, Problem
 from ._event import ScoreEvent
 from ._walk import Tilt
+from ._work import note
 
 _SMALLEST_CLUSTER = 4
 _PILOT_DRAWS = 1500
@@ -84,7 +85,8 @@ def cross_entropy(
     for attempt in range(_ATTEMPTS):
         if (weighed := _weigh(problem.event, problem.log_known, tilts, rng)) is None:
             return None
-        mixture, log_p = weighed
+        mixture, log_p = weighed[0], weighed[1].log_p
+        note(make_estimate(log_p, weighed[1].rel_se, "mcmc-ce", n_mcmc=n_mcmc))
         chains.renew(_in_proportion(mixture, trace[:, -1], rng), _SCOUTS)
         trace = chains.run(_RECORDS)
         n_mcmc += trace[:, :, 0].size
@@ -92,7 +94,7 @@ def cross_entropy(
         best = verdict
         other = problem.walk.untilted_proposal() if verdict.cv2 > _GOOD_CV2 else None
         if other and (weighed := _weigh(problem.event, problem.log_known, [other], rng)):
-            rival = _judge(problem, weighed[0], trace, weighed[1], rng)
+            rival = _judge(problem, weighed[0], trace, weighed[1].log_p, rng)
             best = rival if rival.cv2 < verdict.cv2 else verdict
         is_hopeless = np.median(verdict.weights) > _HOPELESS or len(verdict.missing) > _SCOUTS // 2
         is_good = best.cv2 <= (_LARGEST_CV2 if attempt or is_hopeless else _GOOD_CV2)
@@ -129,8 +131,9 @@ def by_importance(
         rel_se = float(np.linalg.norm(errors))
         found: dict[str, Any] = {"n_importance": draws, "hit_rate": runs[-1].hit_rate}
         log_p = log_total - math.log(draws)
+        note(estimate := make_estimate(log_p, rel_se, "tilting", **found))
         if rel_se <= TOLERATED * rtol:
-            return make_estimate(log_p, rel_se, "tilting", **found)
+            return estimate
         if draws * rel_se**2 > _UNUSABLE_CV2:
             doubt = f"the relative standard error is {rel_se:.0%}"
             rough = make_estimate(log_p, rel_se, "tilting", doubt, **found)
@@ -204,8 +207,8 @@ def _fit_tilts(
 
 def _weigh(
     event: ScoreEvent, log_known: float, tilts: Sequence[Tilt], rng: Rng
-) -> tuple[_TiltMixture, float] | None:
-    """The mixture whose shares are the tilts' parts of p, by a pilot, and the pilot's log p."""
+) -> tuple[_TiltMixture, _Run] | None:
+    """The mixture whose shares are the tilts' parts of p, by a pilot, and that pilot."""
     equal = np.full(len(tilts), 1.0 / len(tilts))
     draws = max(_PILOT_DRAWS, _DRAWS_PER_TILT * len(tilts))
     pilot = _estimate(event, log_known, _TiltMixture([*tilts], equal), draws, rng)
@@ -215,7 +218,7 @@ def _weigh(
     # A tilt without a hit may only have been unlucky.
     spare = np.where(parts > 0.0, np.minimum(parts / _SLIGHT, 1.0), 0.1)
     shares = (1.0 - _DEFENSIVE) * parts + _DEFENSIVE * spare / spare.sum()
-    return _TiltMixture([*tilts], shares), pilot.log_p
+    return _TiltMixture([*tilts], shares), pilot
 
 
 def _in_proportion(mixture: _TiltMixture, statistics: Floats, rng: Rng) -> Ints:

@@ -19,6 +19,7 @@ from genetests._utils import Floats, Rng, jit
 from .._estimate import TailEstimate, make_estimate
 from ._chains import Problem, distinct_modes
 from ._walk import Aim, Level, Particles, Walk, take_aims
+from ._work import cut_short, work_left
 
 _PILOT_PARTICLES = 48
 _PARTICLES = 24  # in one population
@@ -55,6 +56,12 @@ def split(problem: Problem, chains: Floats, rtol: float, rng: Rng) -> TailEstima
     shares /= shares.sum()
 
     total, most = _FIRST_POPULATIONS, _FIRST_POPULATIONS + _MOST_POPULATIONS / rtol**2
+    # The work of one population, where the cells have their shares of it.
+    moves = shares @ [sum(level.moves + 1 for level in cell.levels) + walk.sweep for cell in cells]
+    work = _PARTICLES * moves * (walk.move_work + 1 + len(modes))
+    affordable = 0.9 * work_left() / max(work, 1.0) - 2 * len(cells)
+    is_limited, most = affordable < most, min(most, affordable)
+    total = math.ceil(min(total, most))
     while True:
         for cell, share in zip(cells, shares, strict=True):
             _add_populations(walk, cell, max(2, math.ceil(share * total)), rng)
@@ -70,7 +77,9 @@ def split(problem: Problem, chains: Floats, rtol: float, rng: Rng) -> TailEstima
         message = f"the relative standard error is {rel_se:.0%}"
     n_mcmc = _PARTICLES * sum(len(cell.log_estimates) * len(cell.levels) for cell in cells)
     log_p = log_p if log_p > -math.inf else math.nan
-    return make_estimate(log_p, rel_se, "splitting", message, n_mcmc=n_mcmc, n_modes=len(cells))
+    found = make_estimate(log_p, rel_se, "splitting", message, n_mcmc=n_mcmc, n_modes=len(cells))
+    is_short = total < _FIRST_POPULATIONS or rel_se > 2.0 * rtol
+    return cut_short(found) if is_limited and is_short else found
 
 
 def _pilot(walk: Walk, aim: Aim, log_negligible: float, rng: Rng) -> _Cell:

@@ -4,14 +4,17 @@ A chain at temperature 1/θ is stationary for null × exp(−θ·shortfall), whe
 in the event and positive outside. At θ = `COLD` it climbs to the event and then stays inside.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from genetests._utils import Array, Bools, Floats, Ints, Rng, inner, inner_vectorized
 from ._event import ScoreEvent, gauge
+from ._work import at_once, spend
 
 COLD = 1e12
+_CACHED_VALUES = 500_000
 
 
 class Aim(NamedTuple):
@@ -66,6 +69,7 @@ class Walk(Protocol):
     sweep: int  # moves in which a chain forgets most of its state
     largest_step: float  # the most that one move adds to ‖u‖
     state_bytes: int
+    move_work: float
 
     def pick_shares(self, loadings: Floats | None) -> Floats:
         """How often to propose each row, given its squared loading on the chain's direction."""
@@ -101,6 +105,27 @@ def take_aims(
         picks = pick_table(walk.pick_shares(along[:, :, own] if own else None))
         aims.append(Aim(event.pieces, axes, along, own, straight, *picks))
     return aims
+
+
+def in_brief_calls(
+    kernel: Callable[..., float], walk: Walk, particles: Particles, aim: Aim, level: Level, rng: Rng
+) -> float:
+    """`Walk.advance`, by a kernel that takes the last four arguments."""
+    work = walk.move_work + len(aim.axes)
+    most_moves, travelled = at_once(work), 0.0
+    batch = max(1, most_moves // (level.moves + len(aim.axes)))
+    for first in range(0, len(particles.scores), batch):
+        some = Particles(*(part[first : first + batch] for part in particles))
+        for done in range(0, max(level.moves, 1), most_moves):
+            moves = min(most_moves, level.moves - done)
+            spend(len(some.scores) * moves * work)
+            travelled += kernel(some, aim, Level(level.theta, moves), rng)
+    return travelled
+
+
+def move_work(n_rows: int, k: int) -> float:
+    """A move picks rows at random, and waits for the memory if they are not in the cache."""
+    return (50.0 + k / 3) * (3.0 if n_rows * (k + 16) > _CACHED_VALUES else 1.0)
 
 
 def pick_table(shares: Floats) -> tuple[Ints, Floats]:

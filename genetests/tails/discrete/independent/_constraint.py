@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln, xlog1py, xlogy
 
-from genetests._utils import BySample, Floats, Rng, jit
+from genetests._utils import BySample, Floats, Ints, Rng, jit, stop_if_cancelled
 from ..._estimate import TailEstimate, make_estimate
 from ...exact import log_two_point_tails
 from .._base import CHEAP, ScoreConstraint, add_logarithm, sample_by_chains
@@ -16,6 +16,8 @@ from .._chains import Problem
 from .._cumulants import Cumulants, likely_directions, observed_event
 from .._event import ScoreEvent, contains
 from .._random_tilts import sample_by_random_tilts
+from .._work import at_once
+from ..dense import Labelling
 from ._binary import BinaryOutcomes, BinaryScore, Groups, cumulants_of
 from ._empirical import EmpiricalScore
 from ._flips import Flips
@@ -23,6 +25,7 @@ from ._pools import Pools
 from ._units import Units
 
 _MOST_GROUPS = 30  # more have too many outcomes to enumerate
+_FEW_SAMPLES = 300  # among whom leaping from case to case saves nothing
 INTEGRAL_WORK = 1e6
 
 
@@ -153,25 +156,51 @@ class BernoulliConstraint(_UnitsConstraint):
         x = np.minimum(np.arange(sizes.max() + 1), n)
         log_mass = gammaln(n + 1) - gammaln(x + 1) - gammaln(n - x + 1)
         log_mass += xlogy(x, mean) + xlog1py(n - x, -mean)
-        return _log_sum(self._groups, log_mass, -((sizes * means) @ rows), self._event)
+        scores = np.tile(-((sizes * means) @ rows), (sizes.size + 1, 1))
+        odometer = np.zeros(sizes.size, np.int64), np.zeros(sizes.size + 1), scores
+        state, steps = (0, -math.inf, 0.0), at_once(20.0 + rows.shape[1])
+        while state[0] >= 0:
+            stop_if_cancelled()
+            state = _add_up(self._groups, log_mass, self._event, *odometer, steps, *state)
+        return state[1] + math.log(state[2]) if state[2] else -math.inf
 
     def _draw_scores(self, count: int, rng: Rng) -> Floats:
+        rows, chances, _ = self._terms
+        if self._is_dense and chances.size <= _FEW_SAMPLES:
+            return (rng.random((count, chances.size)) < chances) @ rows - chances @ rows
         return self._units.draw(np.empty((count, 0), np.int32), 0, rng)[0]
+
+    @cached_property
+    def _is_dense(self) -> bool:  # type: ignore[override]
+        raw, n = self._score.raw, self._score.outcomes.mean.size
+        return len(self._terms.rows) == n and 2 * np.count_nonzero(raw) > n * raw.shape[1]
+
+    def _labelling(self) -> Labelling:
+        return Labelling.independent(self._terms.rows, self._terms.chances, self._observed)
 
     def _tail_units(self) -> Units:
         return self._score.units(self._terms, marks_features=True)
 
 
 @jit
-def _log_sum(like: Groups, log_mass: Floats, offset: Floats, event: ScoreEvent) -> float:
-    """Sum over every group's number of cases, counting like an odometer."""
+def _add_up(
+    like: Groups,
+    log_mass: Floats,
+    event: ScoreEvent,
+    cases: Ints,
+    log_before: Floats,
+    scores: Floats,
+    steps: int,
+    turned: int,
+    top: float,
+    total: float,
+) -> tuple[int, float, float]:
+    """Add to exp(top)·total over every group's number of cases, counting like an odometer."""
     rows, sizes, pieces, linear = like.rows, like.sizes, event.pieces, event.linear
     groups, k = rows.shape
-    cases, log_before = np.zeros(groups, np.int64), np.zeros(groups + 1)
-    scores, top, total, turned = np.empty((groups + 1, k)), -math.inf, 0.0, 0
-    for j in range(k):
-        scores[0, j] = offset[j]
-    while turned >= 0:
+    for _ in range(steps):
+        if turned < 0:
+            break
         for g in range(turned, groups):
             log_before[g + 1] = log_before[g] + log_mass[g, cases[g]]
             for j in range(k):
@@ -182,4 +211,4 @@ def _log_sum(like: Groups, log_mass: Floats, offset: Floats, event: ScoreEvent) 
         while turned >= 0 and cases[turned] == sizes[turned]:
             cases[turned], turned = 0, turned - 1
         cases[turned] += 1
-    return top + math.log(total)
+    return turned, top, total

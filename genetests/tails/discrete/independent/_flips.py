@@ -1,6 +1,7 @@
 """The Markov chain on the outcomes of units, which changes one or two at a time."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -37,6 +38,7 @@ class Flips:
         # More cases than this have a probability far below 1e-400.
         self._room = min(n, round(cases + 50.0 * math.sqrt(cases)) + 400)
         self.state_bytes = 4 * (self._room + n) + 8 * units.offset.size
+        self.move_work = _walk.move_work(*self.rows.shape)
 
     def pick_shares(self, loadings: Floats | None) -> Floats:
         if loadings is None:
@@ -51,8 +53,8 @@ class Flips:
         return Particles(states, scores, np.zeros(count))
 
     def advance(self, particles: Particles, aim: Aim, level: Level, rng: Rng) -> float:
-        units = self.rows, self._units.ways, self._odds
-        return _advance(*units, self._kinds, self._room, particles, aim, level, rng)
+        kernel = partial(_advance, self.rows, self._units.ways, self._odds, self._kinds, self._room)
+        return _walk.in_brief_calls(kernel, self, particles, aim, level, rng)
 
     def is_known(self, particles: Particles) -> Bools:
         return np.zeros(len(particles.scores), bool)

@@ -18,11 +18,13 @@ from scipy.special import comb
 from genetests._utils import Array, Bools, Floats, Ints, Rng, jit, jit_vectorized
 from .._event import ScoreEvent
 from .._walk import new_stream, uniforms
+from .._work import at_once, spend
 from ._units import Lottery, Units, Ways, draw_cases, lottery_of, weigh
 
 _LARGEST_BURST = 20
 _BURSTS_PER_DRAW = 0.7
 _GRID = 400
+_WEIGHING_WORK = 50.0  # for each way
 
 
 class CarrierBlocks(NamedTuple):
@@ -140,12 +142,17 @@ class TiltedOutcomes:
 
     def draw(self, count: int, rng: Rng) -> tuple[Floats, Floats, Bools]:
         units, blocks = self._units, self._blocks
+        spend(_WEIGHING_WORK * units.ways.unit.size)
         hazards, chances = weigh(units.ways, self._tilt @ self._features())
         normal = self._tilt[0] * self._pull + rng.standard_normal((count, len(units.pooled)))
         statistics, log_excess = np.zeros((count, units.offset.size + 2)), np.zeros(count)
         statistics[:, :-2] = units.offset + normal @ units.pooled
         tilted = units.ways, hazards, lottery_of(units.ways, hazards, chances)
-        _draw(units.rows, units.squares, *tilted, blocks, self._bursts, statistics, log_excess, rng)
+        work = 5.0 * len(self._bursts) + (5.0 + chances.sum()) * (40.0 + units.offset.size / 2)
+        for first in range(0, count, batch := at_once(work)):
+            results = statistics[first : first + batch], log_excess[first : first + batch]
+            spend(len(results[1]) * work)
+            _draw(units.rows, units.squares, *tilted, blocks, self._bursts, *results, rng)
         log_ratio = self.log_normalizer - statistics @ self.coefficients - log_excess
         log_ratio += units.log_weights(statistics[:, -1])
         return statistics, log_ratio, np.isinf(log_excess)
@@ -165,6 +172,7 @@ def _fit(features: Floats, ways: Ways, normal: Floats, goal: Floats) -> Floats:
     step: Array = np.zeros(2)
     tilt, reach, least = np.zeros(2), 2.0, np.inf
     for _ in range(100):
+        spend(_WEIGHING_WORK * ways.unit.size)
         shifts = (tilt + step) @ features
         hazards, chances = weigh(ways, shifts)
         loss = float(hazards.sum() + (0.5 * normal * (tilt + step) - goal) @ (tilt + step))

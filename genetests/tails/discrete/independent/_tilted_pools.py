@@ -16,6 +16,7 @@ from genetests._utils import (
     jit_vectorized,
 )
 from .._walk import new_stream, uniforms
+from .._work import spend
 from ._landings import Cells, fill_landings, land, log_apart, new_landings
 from ._pieces import Outliers
 from ._tilted_bulks import TiltedBulks
@@ -51,6 +52,8 @@ class TiltedPools:
         pulled = outliers.values.clip(-enough, enough)
         self._means = (np.bincount(own, pulled, len(counts)) / sizes) @ counts
         lift = np.exp(np.outer(bulks.taus, pulled) - bulks.log_moments[own].T) / sizes[own]
+        landings = np.count_nonzero(counts, axis=1) @ n_outliers
+        self._work = 25.0 * pool.size + 2.0 * landings + rows.size / 5  # for one tilt
         self._bulks, self._cells = (
             bulks,
             Cells(
@@ -69,6 +72,7 @@ class TiltedPools:
         )
 
     def log_moments(self, thetas: Floats) -> Floats:
+        spend(len(thetas) * self._work)
         taus, pull = thetas @ self._rows.T, thetas @ self._pooled.T
         places = self._bulks.places(taus)
         moments = _log_moments(places, taus - self._bulks.taus[places], self._cells, self._bulks)
@@ -77,6 +81,7 @@ class TiltedPools:
 
     def draw(self, thetas: Floats, rng: Rng) -> tuple[Floats, Floats]:
         """One u for each row of `thetas`, and its log(null/proposal)."""
+        spend(len(thetas) * self._work)
         sums, totals, log_ratios = _draw(
             self._bulks.places(thetas @ self._rows.T), self._cells, self._bulks, rng
         )

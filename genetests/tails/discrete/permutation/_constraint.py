@@ -13,10 +13,15 @@ from .._base import ScoreConstraint, sample_by_chains
 from .._chains import Problem
 from .._cumulants import likely_directions, observed_event
 from .._event import ScoreEvent, outside_event
+from ..dense import Labelling
 from ._design import PermutationDesign
+from ._dense import labelling_of
 from ._rare_swaps import RareSwaps
 from ._swaps import Swaps, shuffle
 from ._tables import sum_over_tables
+
+# The mean size below which labels that are dealt in turn stray far from their tilt.
+_SMALLEST_STRATA = 8
 
 
 def permuted_norm(
@@ -66,7 +71,7 @@ class PermutationConstraint(ScoreConstraint):
 
     @property
     def _draw_work(self) -> float:
-        return float(self._design.leading.active.sum() + 1) * (10 + self._design.offset.size / 8)
+        return self._design.draw_work
 
     @property
     def _log_floor(self) -> float:
@@ -78,6 +83,17 @@ class PermutationConstraint(ScoreConstraint):
 
     def _draw_scores(self, count: int, rng: Rng) -> Floats:
         return shuffle(self._design, count, False, rng).scores
+
+    @property
+    def _is_dense(self) -> bool:
+        design = self._design
+        n, n_strata = design.starts[-1], len(design.starts) - 1
+        if design.labels.values.shape[1] > 1 or n < _SMALLEST_STRATA * n_strata:
+            return False
+        return bool(2 * design.rows.active.sum() > n)
+
+    def _labelling(self) -> Labelling:
+        return labelling_of(self._design, self._event, self._log_floor)
 
     def _sample_tail(self, rng: Rng, rtol: float) -> TailEstimate:
         return sample_by_chains(self._tail_problem(), rng, rtol)

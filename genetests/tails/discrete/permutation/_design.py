@@ -69,6 +69,10 @@ class PermutationDesign:
         return self.rows if self.by_rows else self.labels
 
     @cached_property
+    def draw_work(self) -> float:
+        return float(self.leading.active.sum() + 1) * (10 + self.offset.size / 8)
+
+    @cached_property
     def mean(self) -> Floats:
         """Of u under the null."""
         rows, labels = (side.totals() for side in (self.rows, self.labels))

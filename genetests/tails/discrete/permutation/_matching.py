@@ -13,48 +13,13 @@ import numpy as np
 from scipy.special import gammaln
 
 from genetests._utils import Array, Bools, Floats, Ints, Rng, jit_vectorized
+from .._bins import Bins
 from .._walk import new_stream, uniforms
+from .._work import at_once, spend
 from ._design import PermutationDesign, Side
 
-_MOST_BINS = 24
 _TRIAL_DRAWS = 32
-_BATCH_VALUES = 4_000_000
-
-
-class Bins(NamedTuple):
-    """Arrays are by stratum and bin; a stratum's unused bins are empty."""
-
-    means: Floats
-    sizes: Ints
-    labels: Ints  # positions, sorted by stratum and bin
-
-    @classmethod
-    def of(cls, design: PermutationDesign) -> "Bins":
-        values = design.labels.centered()[design.labels.group]
-        strata = [_bisect(values, np.arange(*limits)) for limits in pairwise(design.starts)]
-        sizes = np.zeros((len(strata), max(map(len, strata))), np.int64)
-        means = np.zeros((*sizes.shape, values.shape[1]))
-        for s, bins in enumerate(strata):
-            for c, members in enumerate(bins):
-                sizes[s, c], means[s, c] = members.size, values[members].mean(axis=0)
-        return cls(means, sizes, np.concatenate([members for bins in strata for members in bins]))
-
-
-def _bisect(values: Floats, members: Ints) -> list[Ints]:
-    """Cut the bin with the largest sum of squares at its mean, until the bins are tight."""
-
-    def measured(members: Ints) -> tuple[float, Ints, Bools]:
-        deviations = values[members] - values[members].mean(axis=0)
-        squares = (deviations**2).sum(axis=0)
-        above = deviations[:, squares.argmax()] > 0.0
-        return (squares.sum() if 0 < above.sum() < above.size else 0.0), members, above
-
-    bins = [measured(members)]
-    tight = 1e-3 * bins[0][0]
-    while len(bins) < _MOST_BINS and sum(each[0] for each in bins) > tight:
-        _, members, above = bins.pop(int(np.argmax([each[0] for each in bins])))
-        bins += [measured(members[above]), measured(members[~above])]
-    return [each[1] for each in bins]
+_MOST_SCALINGS = 200
 
 
 class _Transport(NamedTuple):
@@ -105,11 +70,13 @@ class TiltedMatching:
         scores = np.tile(design.offset, (count, 1))
         sizes, active = np.diff(design.starts), design.rows.active
         log_ratio = np.full(count, (gammaln(sizes - active + 1) - gammaln(sizes + 1)).sum())
-        known, batch = np.empty(count, bool), max(1, _BATCH_VALUES // n)
+        work = n * (20.0 + 2.0 * self._chances.shape[1] + design.offset.size / 4)
+        known, batch = np.empty(count, bool), at_once(work)
         plan = (design.starts, self._order, self._chances, self._bins)
         for start in range(0, count, batch):
             part = slice(start, start + batch)
             labels = np.empty((len(scores[part]), n), np.int32)
+            spend(len(labels) * work)
             _match(design.rows, design.labels, *plan, labels, scores[part], log_ratio[part], rng)
             known[part] = design.is_known(scores[part], labels)
         return scores, log_ratio, known
@@ -140,9 +107,21 @@ def _fit(task: _Transport, height: float) -> tuple[float, Floats]:
     return theta, chances
 
 
-@jit_vectorized
 def _scale(task: _Transport, theta: float, potentials: Floats, chances: Floats) -> float:
     """Scale exp(θ·gain) until rows add to 1 and bins to their sizes; return the mean gain."""
+    most = min(max(at_once(work := 2.0 * chances.size), 8), _MOST_SCALINGS)
+    for _ in range(_MOST_SCALINGS // most):
+        mean, scalings = _scale_briefly(task, theta, most, potentials, chances)
+        spend((scalings + 5) * work)
+        if scalings < most:
+            break
+    return mean
+
+
+@jit_vectorized
+def _scale_briefly(
+    task: _Transport, theta: float, most: int, potentials: Floats, chances: Floats
+) -> tuple[float, int]:
     gains, sizes, stratum, wanted = task.gains, task.sizes, task.stratum, task.wanted
     groups, bins = gains.shape
     for g in range(groups):
@@ -153,7 +132,8 @@ def _scale(task: _Transport, theta: float, potentials: Floats, chances: Floats) 
         for c in range(bins):
             chances[g, c] = math.exp(max(chances[g, c] - top, -60.0))
     factors, filled = np.ones(wanted.shape), np.empty(wanted.shape)
-    for _ in range(200):
+    scalings = 0
+    while scalings < most:
         filled[:] = 0.0
         for g in range(groups):
             s, total = stratum[g], 0.0
@@ -172,11 +152,12 @@ def _scale(task: _Transport, theta: float, potentials: Floats, chances: Floats) 
                     error = max(error, abs(factors[s, c] - 1.0))
         if error < 1e-3:
             break
+        scalings += 1
     mean = 0.0
     for g in range(groups):
         for c in range(bins):
             mean += sizes[g] * chances[g, c] * gains[g, c]
-    return mean
+    return mean, scalings
 
 
 @jit_vectorized

@@ -1,15 +1,17 @@
 """Random permutations, and the Markov chain that swaps two labels."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from genetests._utils import Array, Bools, Floats, Ints, Rng, jit_vectorized
 from .. import _walk
+from .._bins import Bins
 from .._walk import Aim, Level, Particles, Tilt, new_stream, normalized, shortfall, uniforms
+from .._work import at_once, spend
 from ._design import PermutationDesign, Side
-from ._matching import Bins, TiltedMatching
+from ._matching import TiltedMatching
 
 
 class _LabelTable(NamedTuple):
@@ -34,6 +36,7 @@ class Swaps:
         self.rows, self.blocks = rows.values, labels.values.shape[1]
         self.sweep = 16 + min(2 * int(design.leading.active.sum()), rows.group.size)
         self.state_bytes = 8 * (rows.group.size + design.offset.size)
+        self.move_work = _walk.move_work(rows.group.size, design.offset.size)
 
         self._row_squares = design.cumulants.squares[rows.group]
         label_squares = (labels.centered() ** 2).sum(axis=1)[labels.group]
@@ -45,7 +48,8 @@ class Swaps:
 
     @cached_property
     def _bins(self) -> Bins:
-        return Bins.of(self._design)
+        labels = self._design.labels
+        return Bins.of(labels.centered()[labels.group], self._design.starts)
 
     def pick_shares(self, loadings: Floats | None) -> Floats:
         rows, shares = self._design.rows, normalized(self._row_squares)
@@ -55,11 +59,17 @@ class Swaps:
         return shares + 1.5 * normalized(squares[rows.group])
 
     def start(self, count: int, rng: Rng) -> Particles:
-        return shuffle(self._design, count, True, rng)
+        batch = at_once(work := self._design.draw_work + 5.0 * self._design.starts[-1])
+        parts = []
+        for done in range(0, count, batch):
+            spend(min(batch, count - done) * work)
+            parts.append(shuffle(self._design, min(batch, count - done), True, rng))
+        return Particles(*map(np.concatenate, zip(*parts, strict=True)))
 
     def advance(self, particles: Particles, aim: Aim, level: Level, rng: Rng) -> float:
         rows, labels = self._design.rows, self._design.labels
-        return _advance(rows, labels, self._label_table, particles, aim, level, rng)
+        kernel = partial(_advance, rows, labels, self._label_table)
+        return _walk.in_brief_calls(kernel, self, particles, aim, level, rng)
 
     def is_known(self, particles: Particles) -> Bools:
         return self._design.is_known(particles.scores, particles.states)

@@ -1,14 +1,27 @@
 """The exact permutation probability, as a sum over tables of row groups by label groups."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaln
 
-from genetests._utils import Floats, Ints, jit
+from genetests._utils import Floats, Ints, jit, stop_if_cancelled
 from .._base import add_logarithm
 from .._event import ScoreEvent, contains
+from .._work import at_once
 from ._design import PermutationDesign
+
+
+class _Path(NamedTuple):
+    """Where the search stands, at each depth."""
+
+    cell: Ints
+    taken: Ints
+    need: Ints
+    room: Ints
+    log_ways: Floats
+    scores: Floats
 
 
 def sum_over_tables(design: PermutationDesign, event: ScoreEvent) -> float:
@@ -32,26 +45,39 @@ def sum_over_tables(design: PermutationDesign, event: ScoreEvent) -> float:
     log_factorial = gammaln(np.arange(1.0, design.starts[-1] + 2))
     log_ways = (log_factorial[pools] - log_factorial[sizes] - log_factorial[pools - sizes]).sum()
     terms, left = terms.reshape(len(cells), -1), other.sizes.copy()
-    return _log_count(cells, terms, left, design.offset, log_factorial, event) - log_ways
+    depths = len(cells) + 1
+    counters = np.zeros((4, depths), np.int64)
+    path = _Path(counters[0], counters[1], counters[2], counters[3], np.zeros(depths), np.tile(design.offset, (depths, 1)))
+    path.need[0], path.room[0] = cells[0, 2:]
+    state, steps = (0, True, -math.inf, 0.0), at_once(10.0 + design.offset.size)
+    while state[0] >= 0:
+        stop_if_cancelled()
+        state = _count(cells, terms, left, log_factorial, event, path, steps, *state)
+    return (state[2] + math.log(state[3]) if state[3] else -math.inf) - log_ways
 
 
 @jit
-def _log_count(
-    cells: Ints, terms: Floats, left: Ints, offset: Floats, log_factorial: Floats, event: ScoreEvent
-) -> float:
-    """log Σ Π C(left in the source, taken) over tables in the event, depth first.
+def _count(
+    cells: Ints,
+    terms: Floats,
+    left: Ints,
+    log_factorial: Floats,
+    event: ScoreEvent,
+    path: _Path,
+    steps: int,
+    depth: int,
+    fresh: bool,
+    top: float,
+    total: float,
+) -> tuple[int, bool, float, float]:
+    """Add Π C(left in the source, taken) of tables in the event to exp(top)·total, depth first.
 
     A row of `cells` is the source, the next owner's first cell, and the owner's size and pool.
     """
-    depths, pieces, linear = len(cells) + 1, event.pieces, event.linear
-    cell, taken = np.zeros(depths, np.int64), np.zeros(depths, np.int64)
-    need, room = np.zeros(depths, np.int64), np.zeros(depths, np.int64)
-    log_ways, scores = np.zeros(depths), np.zeros((depths, offset.size))
-    for j in range(offset.size):
-        scores[0, j] = offset[j]
-    need[0], room[0] = cells[0, 2], cells[0, 3]
-    depth, fresh, top, total = 0, True, -math.inf, 0.0
-    while depth >= 0:
+    (cell, taken, need, room, log_ways, scores), (pieces, linear) = path, event
+    for _ in range(steps):
+        if depth < 0:
+            break
         c = cell[depth]
         if not fresh:
             left[cells[c, 0]] += taken[depth]
@@ -62,7 +88,7 @@ def _log_count(
             continue
         taken[depth], left[cells[c, 0]] = x, there - x
         ways = log_ways[depth] + log_factorial[there] - log_factorial[x] - log_factorial[there - x]
-        for j in range(offset.size):
+        for j in range(linear.size):
             scores[depth + 1, j] = scores[depth, j] + x * terms[c, j]
         following = cells[c, 1] if x == need[depth] else c + 1
         fresh = following < len(cells)
@@ -74,4 +100,4 @@ def _log_count(
                 need[depth], room[depth] = cells[following, 2], cells[following, 3]
         elif contains(pieces, linear, scores[depth + 1]):
             top, total = add_logarithm(top, total, ways)
-    return top + math.log(total)
+    return depth, fresh, top, total

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from genetests._utils import Floats, Ints, Rng, jit_vectorized
+from .._work import spend
 
 _SMALLEST_PIVOT = 0.5  # sym(AM) can be slightly indefinite, and any positive pivot is valid
 _EXAMPLES = 8
@@ -53,6 +54,7 @@ def grow(spectra: Spectra, schedule: Schedule, count: int, rng: Rng) -> Grown:
     founders, examples, scales = np.arange(count), np.zeros((d, _EXAMPLES, c, c)), np.ones(d)
     shown = np.arange(_EXAMPLES) * (count // _EXAMPLES)
     for row in range(1, d):
+        spend(count * (100.0 + c**3))
         n, tilt, bend = min(row, c), schedule.tilts[row], schedule.bends[row]
         columns = spectra.columns[:n] - (spectra.columns[row] if row < c else 0.0)
         drop = spectra.rows[row - 1] - spectra.rows[row]
