@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -29,6 +29,10 @@ class Labelling:
     deck: Floats  # as in `deal`
     observed: Floats  # u
     known: Known | None = None
+
+    @cached_property
+    def squares(self) -> Floats:
+        return np.einsum("ij,ij->i", self.rows, self.rows)
 
     @classmethod
     def permuted(

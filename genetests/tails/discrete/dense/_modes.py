@@ -11,17 +11,17 @@ from ._tilting import Tilter, chosen
 
 _STARTS = 5  # of each kind and sign, in a batch
 _MOST_BATCHES = 6
-_UNSEEN = 0.02  # a part of p
+_LONE = 0.15  # the most of p that may lie in modes which one start has found
 _APART = 6.0  # a symmetric Kullback–Leibler divergence, within which a tilt serves another's mode
 INFO = {}
 
-def find_modes(tilter: Tilter, rng: Rng) -> Tilts | None:
+def find_modes(tilter: Tilter, unseen: float, rng: Rng) -> Tilts | None:
     """Those that may matter. None if there is none, or if they are too many to list.
 
     Starts are random, or along the heaviest rows and features, which may drive the event alone.
     """
     (n, k), variances = (rows := tilter.labelling.rows).shape, tilter.labelling.variances
-    by_weight = np.argsort(-tilter.squares[0], kind="stable")
+    by_weight = np.argsort(-tilter.labelling.squares, kind="stable")
     features = np.argsort(-(variances @ (rows * rows) ** 2), kind="stable")
     seeds, tilts = np.vstack([tilter.labelling.observed, tilter.event.linear]), None
     for batch in range(_MOST_BATCHES):
@@ -43,8 +43,8 @@ def find_modes(tilter: Tilter, rng: Rng) -> Tilts | None:
         masses = np.exp(modes.rates.min() - modes.rates) / are_near.sum(axis=1)
         is_new = are_near @ starts == 1
         INFO.update(batches=batch+1, turns=int(tilts.turns.sum()))
-        if k == 1 or masses @ is_new <= _UNSEEN * masses.sum():
+        if k == 1 or masses @ is_new <= unseen * masses.sum():
             return modes
-        if batch and masses @ ~are_near[:, ends < first].any(axis=1) <= _UNSEEN * masses.sum():
+        if masses @ is_new <= _LONE * masses.sum() and masses @ ~are_near[:, ends < first].any(axis=1) <= unseen * masses.sum():
             return modes
     return None

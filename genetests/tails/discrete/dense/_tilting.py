@@ -1,5 +1,6 @@
 """Fitting tilts and drawing from them, in compiled calls that are each brief."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +16,15 @@ HANDS = 16  # draws in a round
 _MOST_TURNS, _MOST_FITS = 30, 6
 _FIRST_FIELD = 1.5  # the most, as the root mean square of a label's SD times its field
 _TABLE_VALUES = 1_000_000
-_LABEL_VALUES = 30_000  # which stay in the processor's cache
+_LABEL_VALUES = 120_000
 
 
-class TiltedDraws(NamedTuple):
+class Hits(NamedTuple):
+    """The draws that fell in the event."""
+
     scores: Floats
+    labels: Floats  # if they are kept
+    owners: Ints  # their tilts
     log_ratios: Floats  # of null/proposal
     is_known: Bools
 
@@ -27,11 +32,11 @@ class TiltedDraws(NamedTuple):
 class Tilter:
     def __init__(self, labelling: Labelling, event: ScoreEvent) -> None:
         self.labelling, self.event, rows = labelling, event, labelling.rows
-        self.squares = np.array([np.einsum("ij,ij->i", rows, rows), (rows @ event.linear) ** 2])
+        self._squares = np.array([labelling.squares, (rows @ event.linear) ** 2])
         self._columns = np.ascontiguousarray(rows.T)
         bins = len(labelling.law.log_priors)
         self._turn_work = rows.size + len(rows) * (20.0 + bins * (6.0 + bins / 2))
-        self._draw_work = rows.size / 10 + len(rows) * (15.0 + bins)
+        self.draw_work = rows.size / 10 + len(rows) * (15.0 + bins)
 
     def from_seeds(self, seeds: Floats, before: Tilts | None) -> Tilts:
         """Those before, and one that has ascended from each seed."""
@@ -51,11 +56,22 @@ class Tilter:
         self._ascend(tilts, _MOST_FITS)
         return tilts
 
-    def draw(self, tilts: Tilts, rounds: Ints, rng: Rng) -> TiltedDraws:
-        """`HANDS` draws for each of a tilt's rounds, tilt after tilt."""
-        labelling, law = self.labelling, self.labelling.law
-        (n, k), count, done = labelling.rows.shape, HANDS * int(rounds.sum()), 0
-        scores, log_ratios, is_known = np.empty((count, k)), np.zeros(count), np.zeros(count, bool)
+    def hits(self, tilts: Tilts, rounds: Ints, keeps_labels: bool, rng: Rng) -> Hits:
+        """Of `HANDS` draws for each of a tilt's rounds."""
+        labelling, parts = self.labelling, []
+        for owners, labels, log_ratios in self._draws(tilts, rounds, rng):
+            scores = labels @ labelling.rows + labelling.offset
+            inside = np.flatnonzero(self.event.gauge(scores) >= 1.0)
+            known = labelling.known
+            is_known = known.holds(scores, labels) if known else np.zeros(len(scores), bool)
+            kept = labels[inside if keeps_labels else inside[:0]]
+            own = owners[inside // HANDS], log_ratios[inside], is_known[inside]
+            parts.append((scores[inside], kept, *own))
+        return Hits(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _draws(self, tilts: Tilts, rounds: Ints, rng: Rng) -> Iterator[tuple[Ints, Floats, Floats]]:
+        """For a few rounds at a time: their tilts, and each draw's labels and log(null/proposal)."""
+        law, deck, n = self.labelling.law, self.labelling.deck, len(self.labelling.rows)
         stratum = np.searchsorted(law.starts.astype(np.int64), np.arange(n), side="right")
         step = min(max(1, _TABLE_VALUES // law.log_priors.size), at_once(self._turn_work))
         batch = max(1, _LABEL_VALUES // (HANDS * n))
@@ -67,21 +83,16 @@ class Tilter:
             owners = np.repeat(np.arange(len(chances)), rounds[first : first + step])
             for start in range(0, owners.size, batch):
                 turns = owners[start : start + batch]
-                spend(HANDS * turns.size * self._draw_work)
-                labels, part = np.empty((n, turns.size, HANDS)), slice(done, done + HANDS * turns.size)
-                ratios = log_ratios[part].reshape(-1, HANDS)
-                deal(law, labelling.deck, chances, orders, turns, labels, ratios, rng)
-                by_draw, done = labels.reshape(n, -1).T, part.stop
-                scores[part] = by_draw @ labelling.rows + labelling.offset
-                if labelling.known:
-                    is_known[part] = labelling.known.holds(scores[part], by_draw)
-        return TiltedDraws(scores, log_ratios, is_known)
+                spend(HANDS * turns.size * self.draw_work)
+                labels, log_ratios = np.empty((n, turns.size, HANDS)), np.zeros((turns.size, HANDS))
+                deal(law, deck, chances, orders, turns, labels, log_ratios, rng)
+                yield first + turns, labels.reshape(n, -1).T, log_ratios.ravel()
 
     def _ascend(
         self, tilts: Tilts, most_turns: int, is_turning: bool = False, room: int = 1
     ) -> tuple[Floats, Floats]:
         law = self.labelling.law
-        task = law, self._columns, self.squares, self.labelling.offset, self.event, tilts
+        task = law, self._columns, self._squares, self.labelling.offset, self.event, tilts
         tables = np.empty((room, *law.log_priors.shape)), np.empty((room, 4, self._columns.shape[1]))
         while (tilts.ends == GOING).any():
             turns = ascend(*task, most_turns, is_turning, at_once(self._turn_work), *tables)
