@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy import special
 
-from genetests._utils import Floats, eigh, jit
+from genetests._utils import Floats, eigh, inner, jit
 from ._quadratic import log_quadratic_tail
 
 _TOLERANCE = 1e-5  # on the coarse rule's error; the fine rule's is far smaller
@@ -30,7 +30,7 @@ _NODES = np.cos(np.arange(13) * np.pi / 12)
 _FINE, _COARSE = _clenshaw_curtis_weights(12), _clenshaw_curtis_weights(6)
 
 
-@jit
+@inner
 def central_log_tail(weights: Floats, q: float) -> float:
     return log_quadratic_tail(weights, np.ones(weights.size), np.zeros(weights.size), q)
 
@@ -38,8 +38,10 @@ def central_log_tail(weights: Floats, q: float) -> float:
 @jit
 def central_quantile(weights: Floats, log_p: float, q: float) -> float:
     """Where the tail of Σ wᵢχ²₁ (w ≥ 0) is exp(log_p), by bracketed secant steps from q."""
-    low, high = 0.0, math.inf
-    slope = -0.5 / float(weights.max())  # of log p, far out
+    low, high, largest = 0.0, math.inf, 0.0
+    for i in range(weights.size):
+        largest = max(largest, weights[i])
+    slope = -0.5 / largest  # of log p, far out
     excess = central_log_tail(weights, q) - log_p
     for _ in range(200):
         if abs(excess) < 1e-8 * min(1.0, -log_p) + 1e-14 * -log_p or high - low < 1e-13 * q:
@@ -111,7 +113,7 @@ def _integrate(
     return total
 
 
-@jit
+@inner
 def _lowest_bound(intercepts: Floats, slopes: Floats, z: float) -> tuple[int, float]:
     """Which bound is lowest just past z, and where a steeper one next crosses it."""
     bound = 0

@@ -17,6 +17,7 @@ from ._quadric import (
     reduce_terms,
     slack_of,
     solve_tilt,
+    tilt_for,
     typical_point,
 )
 from ._univariate import (
@@ -34,3 +35,4 @@ from ._univariate import (
     solve_inequality,
 )
 from ._vectors import add_multiple, dot, norm, rescale
+from ._ziggurat import fill_with_normals
