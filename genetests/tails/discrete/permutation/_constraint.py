@@ -15,7 +15,7 @@ from .._cumulants import likely_directions, observed_event
 from .._event import ScoreEvent, outside_event
 from ..dense import Labelling
 from ._design import PermutationDesign
-from ._dense import labelling_of
+from ._dense import draw_by_matrices, labelling_of, suits_matrices
 from ._rare_swaps import RareSwaps
 from ._swaps import Swaps, shuffle
 from ._tables import sum_over_tables
@@ -82,7 +82,10 @@ class PermutationConstraint(ScoreConstraint):
         return sum_over_tables(self._design, self._event)
 
     def _draw_scores(self, count: int, rng: Rng) -> Floats:
-        return shuffle(self._design, count, False, rng).scores
+        design = self._design
+        if suits_matrices(design):
+            return draw_by_matrices(design, count, rng)
+        return shuffle(design, count, False, rng).scores
 
     @property
     def _is_dense(self) -> bool:

@@ -69,6 +69,11 @@ class PermutationDesign:
         return self.rows if self.by_rows else self.labels
 
     @cached_property
+    def by_position(self) -> tuple[Floats, Floats]:
+        """Every row and label, centred in its stratum."""
+        return self.cumulants.rows[self.rows.group], self.labels.centered()[self.labels.group]
+
+    @cached_property
     def draw_work(self) -> float:
         return float(self.leading.active.sum() + 1) * (10 + self.offset.size / 8)
 

@@ -48,8 +48,7 @@ class Swaps:
 
     @cached_property
     def _bins(self) -> Bins:
-        labels = self._design.labels
-        return Bins.of(labels.centered()[labels.group], self._design.starts)
+        return Bins.of(self._design.by_position[1], self._design.starts)
 
     def pick_shares(self, loadings: Floats | None) -> Floats:
         rows, shares = self._design.rows, normalized(self._row_squares)
