@@ -33,7 +33,7 @@ _PILOT_DRAWS, _PILOT_CALLS = 3000, 20  # at most
 _GLANCE_DRAWS, _SHORT_PILOT_DRAWS = 48, 300
 _DISTANT = 4.0  # SDs of s between its mean and the event
 _BOUND_RISK = 0.05
-_RECORDS = 16
+_RECORDS, _SWEEPS_OF_A_CHAIN = 16, 32
 _SMALLEST_BATCH = 64
 _BATCH_VALUES = 100_000
 
@@ -176,9 +176,14 @@ class ScoreConstraint(DiscreteConstraint):
 
 
 def sample_by_chains(problem: Problem, rng: Rng, rtol: float) -> TailEstimate:
-    chains = Chains(problem, rng)
+    """Where a chain from every direction would leave no work for an estimate, it is in doubt."""
+    walk = problem.walk
+    affordable = work_left() / (_SWEEPS_OF_A_CHAIN * walk.sweep * walk.move_work)
+    most = max(int(0.2 * affordable), 1) if len(problem.directions) > 0.5 * affordable else None
+    chains = Chains(problem, rng, most)
     trace = chains.run(_RECORDS)
-    return cross_entropy(problem, chains, trace, rtol, rng) or split(problem, trace, rtol, rng)
+    estimate = cross_entropy(problem, chains, trace, rtol, rng) or split(problem, trace, rtol, rng)
+    return cut_short(estimate) if most and estimate.converged else estimate
 
 
 def _haldane(hits: int, draws: int) -> TailEstimate:

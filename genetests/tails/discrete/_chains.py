@@ -39,9 +39,9 @@ class Problem(NamedTuple):
 class Chains:
     """One chain from each direction, but for any that fail to reach the event."""
 
-    def __init__(self, problem: Problem, rng: Rng) -> None:
+    def __init__(self, problem: Problem, rng: Rng, most: int | None = None) -> None:
         self._walk, self._rng = problem.walk, rng
-        walk, event, directions = problem.walk, problem.event, problem.directions
+        walk, event, directions = problem.walk, problem.event, problem.directions[:most]
         particles = walk.start(len(directions), rng)
         for m, direction in enumerate(directions):
             (aim,) = take_aims(walk, event, direction[None], straight=True)

@@ -14,7 +14,7 @@ from ._event import ScoreEvent, gauge
 from ._work import at_once, spend
 
 COLD = 1e12
-_CACHED_VALUES = 500_000
+_CACHED_VALUES = 30_000
 
 
 class Aim(NamedTuple):
@@ -123,9 +123,10 @@ def in_brief_calls(
     return travelled
 
 
-def move_work(n_rows: int, k: int) -> float:
+def move_work(n_rows: int, k: int, blocks: int = 1) -> float:
     """A move picks rows at random, and waits for the memory if they are not in the cache."""
-    return (50.0 + k / 3) * (3.0 if n_rows * (k + 16) > _CACHED_VALUES else 1.0)
+    slowdown = min(max(n_rows * (k + 32) / _CACHED_VALUES, 1.0) ** 0.45, 12.0)
+    return float(blocks * (45.0 * slowdown + k / 2))
 
 
 def pick_table(shares: Floats) -> tuple[Ints, Floats]:

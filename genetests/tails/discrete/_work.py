@@ -13,6 +13,7 @@ from genetests._utils import stop_if_cancelled
 from .._estimate import TailEstimate, make_estimate
 
 BRIEF = 1e8  # the work of one compiled call
+_LARGEST_ERROR = 0.5
 
 
 class _OutOfWorkError(Exception):
@@ -59,8 +60,9 @@ def work_left() -> float:
 
 
 def note(rough: TailEstimate) -> None:
-    """What to report if the work runs out, unless it rests on a single draw or none."""
-    if (allowance := _allowance.get()) and rough.rel_se <= max(allowance.rough.rel_se, 0.9):
+    """What to report if the work runs out. Uneven weights tell neither p nor its error."""
+    is_usable = rough.method == "brute-force" or rough.rel_se <= _LARGEST_ERROR
+    if is_usable and (allowance := _allowance.get()):
         allowance.rough = rough
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from genetests._utils import Floats, Ints, Rng
 from ..._estimate import TailEstimate, make_estimate
 from .._event import ScoreEvent
-from .._work import cut_short, note, work_left
+from .._work import note, work_left
 from ._ascent import Tilts
 from ._labelling import Labelling
 from ._modes import find_modes, INFO
@@ -31,6 +31,7 @@ class _Stage(NamedTuple):
 
 
 _STAGES = _Stage(256, 24, 22.0), _Stage(640, 64, 45.0), _Stage(2000, 160, 100.0)
+_USUAL_SDS = 8.0
 _BURN_IN, _RECORDS = 3, 7  # sweeps
 _OLD_SHARE = 0.3  # of the draws, for the tilts that were there before the chains' own
 _FEWEST_DRAWS, _MOST_DRAWS = 800, 20_000  # in one run
@@ -70,19 +71,21 @@ def sample_by_population(
         note(make_estimate(pilot.log_p, pilot.rel_se, "tilting", n_importance=pilot.draws))
         shares = np.bincount(pilot.owners, pilot.weights, shares.size) / pilot.weights.sum()
         cv2 = pilot.draws * pilot.rel_se**2
+        # The weights of even a perfect tilt of z SDs have a CV² of about z.
+        bar = stage.largest_cv2 * max(math.sqrt(-2.0 * min(pilot.log_p, 0.0)) / _USUAL_SDS, 1.0)
         if event.linear.size > 1:  # a single feature has no direction but its two sides
-            tilts, shares, cv2 = _widened(tilter, tilts, shares, pilot, stage, rng)
+            tilts, shares, cv2 = _widened(tilter, tilts, shares, pilot, stage.chains, bar, rng)
         info["cv"].append(round(cv2,1))
-        if cv2 <= stage.largest_cv2:
+        if cv2 <= bar:
             return _final_estimate(tilter, tilts, shares, cv2, rtol, rng)
     return None
 
 
 def _widened(
-    tilter: Tilter, tilts: Tilts, shares: Floats, pilot: _Sample, stage: _Stage, rng: Rng
+    tilter: Tilter, tilts: Tilts, shares: Floats, pilot: _Sample, count: int, bar: float, rng: Rng
 ) -> tuple[Tilts, Floats, float]:
     """The mixture with a tilt for each of some new chains, its shares, and its CV² by the chains."""
-    bounds, count = np.cumsum(pilot.weights), stage.chains
+    bounds = np.cumsum(pilot.weights)
     picks = np.searchsorted(bounds, (np.arange(count) + rng.random()) * (bounds[-1] / count))
     starts = pilot.labels[picks], pilot.scores[picks]
     trace = wander(tilter.labelling, tilter.event, *starts, _BURN_IN + _RECORDS, rng)
@@ -94,7 +97,7 @@ def _widened(
     counts = _rounds(shares, _FEWEST_DRAWS)
     densities = counts @ np.exp(np.minimum(terms + pilot.log_p - pilot.log_scale, 50.0)) / counts.sum()
     # A state that no draw would reach costs the estimate its share of p, and no more.
-    weights = 1.0 / np.maximum(densities, 1.0 / (100.0 * stage.largest_cv2))
+    weights = 1.0 / np.maximum(densities, 1.0 / (100.0 * bar))
     return tilts, shares, float(weights.mean())
 
 
@@ -105,8 +108,9 @@ def _final_estimate(
     wanted, draws, hits = max(_MARGIN * cv2 / rtol**2, _FEWEST_DRAWS), 0, 0
     log_sum = log_variance = -math.inf
     while True:
-        affordable = 0.8 * work_left() / tilter.draw_work
-        run = _draw(tilter, tilts, _rounds(shares, min(wanted - draws, _MOST_DRAWS, affordable)), rng)
+        affordable = 0.7 * work_left() / tilter.draw_work
+        count = min(wanted - draws, _MOST_DRAWS, affordable)
+        run = _draw(tilter, tilts, _rounds(shares, count), rng)
         if run.log_p == -math.inf:
             return None
         log_part = run.log_p + math.log(run.draws)
@@ -118,7 +122,7 @@ def _final_estimate(
         counts["weight_ess"] = draws / (1.0 + draws * rel_se**2)
         note(estimate := make_estimate(log_sum - math.log(draws), rel_se, "tilting", **counts))
         LOG[-1].update(draws=draws,cv2=round(draws*rel_se**2,1))
-        if draws < 0.9 * wanted:
+        if draws < 0.9 * wanted and count < affordable:
             continue
         if rel_se <= (_TOLERATED if rtol >= 0.1 else 1.0) * rtol:
             return estimate

@@ -36,7 +36,9 @@ class Tilter:
         self._columns = np.ascontiguousarray(rows.T)
         bins = len(labelling.law.log_priors)
         self._turn_work = rows.size + len(rows) * (20.0 + bins * (6.0 + bins / 2))
-        self.draw_work = rows.size / 10 + len(rows) * (15.0 + bins)
+        self.draw_work = rows.size / 10 + len(rows) * (10.0 + bins)
+        if labelling.deck.size * HANDS > _LABEL_VALUES:  # the hands' decks leave the cache
+            self.draw_work += 15.0 * len(rows)
 
     def from_seeds(self, seeds: Floats, before: Tilts | None) -> Tilts:
         """Those before, and one that has ascended from each seed."""

@@ -10,6 +10,8 @@ from .._walk import move_work, new_stream, normalized, pick_table, uniforms
 from .._work import at_once, spend
 from ._labelling import Labelling
 
+_LONGEST_SWEEP = 5000  # among more samples only the heavy rows, which move most often, are lumpy
+
 
 def wander(
     labelling: Labelling, event: ScoreEvent, labels: Floats, scores: Floats, sweeps: int, rng: Rng
@@ -22,7 +24,7 @@ def wander(
     table = np.column_stack([picks, starts[stratum], np.diff(starts)[stratum] * law.is_dealt])
     odds = np.exp(law.log_priors[-1] - law.log_priors[0])
     trace, work = np.empty((len(scores), sweeps, rows.shape[1])), move_work(*rows.shape)
-    moves = min(len(rows), at_once(work * sweeps))
+    moves = min(len(rows), _LONGEST_SWEEP, at_once(work * sweeps))
     batch = at_once(work * sweeps * moves)
     for first in range(0, len(scores), batch):
         some = [part[first : first + batch] for part in (labels, scores, trace)]
