@@ -31,6 +31,11 @@ class Tilts(NamedTuple):
     turns: Ints
     ends: Ints  # the tilt itself or an earlier one that it has joined, `GOING` or `LOST`
 
+    @property
+    def pulls(self) -> Floats:
+        """φ = θ·d."""
+        return self.thetas[:, None] * self.directions
+
 
 @jit_vectorized
 def ascend(

@@ -60,7 +60,9 @@ class Labelling:
 
 
 @lru_cache(maxsize=16)  # the sets of a scan have the same labels
-def _dealt(packed: bytes, packed_starts: bytes, lost_share: float) -> tuple[Floats, LabelLaw, Floats]:
+def _dealt(
+    packed: bytes, packed_starts: bytes, lost_share: float
+) -> tuple[Floats, LabelLaw, Floats]:
     labels, starts = np.frombuffer(packed), np.frombuffer(packed_starts, np.int64)
     bins, counts = Bins.of(labels[:, None], starts, lost_share), np.diff(starts)
     variances = np.repeat(np.add.reduceat(labels**2, starts[:-1]) / counts, counts)

@@ -95,7 +95,10 @@ class Tilter:
     ) -> tuple[Floats, Floats]:
         law = self.labelling.law
         task = law, self._columns, self._squares, self.labelling.offset, self.event, tilts
-        tables = np.empty((room, *law.log_priors.shape)), np.empty((room, 4, self._columns.shape[1]))
+        tables = (
+            np.empty((room, *law.log_priors.shape)),
+            np.empty((room, 4, self._columns.shape[1])),
+        )
         while (tilts.ends == GOING).any():
             turns = ascend(*task, most_turns, is_turning, at_once(self._turn_work), *tables)
             spend(turns * self._turn_work)

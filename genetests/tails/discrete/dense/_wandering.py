@@ -58,7 +58,9 @@ def _wander(
                 a, size = np.uint64(table[pick, 0]), table[pick, 2]
                 b, old = np.uint64(table[pick, 1] + int(second * size)), labels[p, a]
                 new = labels[p, b] if size else 1.0 - old
-                if new == old or not (size or (second < odds[a] if new else second * odds[a] < 1.0)):
+                if new == old or not (
+                    size or (second < odds[a] if new else second * odds[a] < 1.0)
+                ):
                     continue
                 rise, fall = new - old, new - old if size else 0.0
                 square = along = 0.0

@@ -19,7 +19,9 @@ _BATCH_VALUES = 60_000  # which stay in the processor's cache
 def suits_matrices(design: PermutationDesign) -> bool:
     """Whether whole permutations and a matrix product are quicker than the active samples' sums."""
     is_active = design.leading.active.sum() >= _LEAST_ACTIVE * design.starts[-1]
-    return bool(is_active and design.labels.values.shape[1] == 1 and len(design.starts) <= _MOST_STRATA)
+    return bool(
+        is_active and design.labels.values.shape[1] == 1 and len(design.starts) <= _MOST_STRATA
+    )
 
 
 def draw_by_matrices(design: PermutationDesign, count: int, rng: Rng) -> Floats:
@@ -52,10 +54,14 @@ def labelling_of(design: PermutationDesign, event: ScoreEvent, log_observed: flo
         return is_same
 
     share, known = _lost_share(design, event, rows, labels), Known(log_observed, is_observed)
-    return Labelling.permuted(rows, labels, design.starts, design.mean, share, design.observed, known)
+    return Labelling.permuted(
+        rows, labels, design.starts, design.mean, share, design.observed, known
+    )
 
 
-def _lost_share(design: PermutationDesign, event: ScoreEvent, rows: Floats, labels: Floats) -> float:
+def _lost_share(
+    design: PermutationDesign, event: ScoreEvent, rows: Floats, labels: Floats
+) -> float:
     """Of the labels' variance, that may lie within bins.
 
     A tilt of z SDs gives it z² times the weight, and more as the event nears the sorted labels.

@@ -14,11 +14,12 @@ from scipy.special import gammaln
 
 from genetests._utils import Array, Bools, Floats, Ints, Rng, jit_vectorized
 from .._bins import Bins
-from .._walk import new_stream, uniforms
+from .._walk import move_work, new_stream, uniforms
 from .._work import at_once, spend
 from ._design import PermutationDesign, Side
 
 _TRIAL_DRAWS = 32
+_MOST_EXCESS = 0.7  # a share of θ
 _MOST_SCALINGS = 200
 
 
@@ -60,7 +61,9 @@ class TiltedMatching:
         # In small strata the rule tilts less than θ does: half as much in pairs.
         if log_terms.var() > 1.0 and np.ptp(heights) > 1e-9:
             (variance, covariance), (_, total) = np.cov(heights, log_terms)
-            theta -= covariance / variance * (covariance**2 > 0.75 * variance * total)
+            excess = covariance / variance * (covariance**2 > 0.75 * variance * total)
+            # A tilt so strong that every draw has the same bins is not thereby a flat one.
+            theta -= min(excess, _MOST_EXCESS * theta)
             log_terms = log_ratio + theta * heights
         self.coefficients = theta * direction
         self.log_normalizer = float(np.logaddexp.reduce(log_terms) - math.log(_TRIAL_DRAWS))
@@ -70,7 +73,7 @@ class TiltedMatching:
         scores = np.tile(design.offset, (count, 1))
         sizes, active = np.diff(design.starts), design.rows.active
         log_ratio = np.full(count, (gammaln(sizes - active + 1) - gammaln(sizes + 1)).sum())
-        work = n * (20.0 + 2.0 * self._chances.shape[1] + design.offset.size / 4)
+        work = n * (2.0 * self._chances.shape[1] + move_work(n, design.offset.size) / 3)
         known, batch = np.empty(count, bool), at_once(work)
         plan = (design.starts, self._order, self._chances, self._bins)
         for start in range(0, count, batch):

@@ -47,7 +47,14 @@ def sum_over_tables(design: PermutationDesign, event: ScoreEvent) -> float:
     terms, left = terms.reshape(len(cells), -1), other.sizes.copy()
     depths = len(cells) + 1
     counters = np.zeros((4, depths), np.int64)
-    path = _Path(counters[0], counters[1], counters[2], counters[3], np.zeros(depths), np.tile(design.offset, (depths, 1)))
+    path = _Path(
+        counters[0],
+        counters[1],
+        counters[2],
+        counters[3],
+        np.zeros(depths),
+        np.tile(design.offset, (depths, 1)),
+    )
     path.need[0], path.room[0] = cells[0, 2:]
     state, steps = (0, True, -math.inf, 0.0), at_once(10.0 + design.offset.size)
     while state[0] >= 0:
