@@ -14,7 +14,7 @@ from ._chains import Chains, Problem
 from ._event import ScoreEvent
 from ._mixture import TOLERATED, cross_entropy
 from ._splitting import split
-from ._work import at_once, cut_short, note, spend, within, work_left
+from ._work import UNCHECKED, at_once, cut_short, note, spend, within, work_left
 from .dense import Labelling, sample_by_population
 
 CHEAP = 5e6  # in the units of `_work`
@@ -185,7 +185,7 @@ def sample_by_chains(problem: Problem, rng: Rng, rtol: float) -> TailEstimate:
     chains = Chains(problem, rng, most)
     trace = chains.run(_RECORDS)
     estimate = cross_entropy(problem, chains, trace, rtol, rng) or split(problem, trace, rtol, rng)
-    return cut_short(estimate) if most and estimate.converged else estimate
+    return cut_short(estimate, UNCHECKED) if most else estimate
 
 
 def _haldane(hits: int, draws: int) -> TailEstimate:

@@ -18,7 +18,7 @@ from .._estimate import TailEstimate, make_estimate
 from ._chains import Chains, Problem
 from ._event import ScoreEvent
 from ._walk import Tilt
-from ._work import note
+from ._work import UNCHECKED, note
 
 _SMALLEST_CLUSTER = 4
 _PILOT_DRAWS = 1500
@@ -86,7 +86,7 @@ def cross_entropy(
         if (weighed := _weigh(problem.event, problem.log_known, tilts, rng)) is None:
             return None
         mixture, log_p = weighed[0], weighed[1].log_p
-        note(make_estimate(log_p, weighed[1].rel_se, "mcmc-ce", n_mcmc=n_mcmc))
+        note(make_estimate(log_p, weighed[1].rel_se, "mcmc-ce", UNCHECKED, n_mcmc=n_mcmc))
         chains.renew(_in_proportion(mixture, trace[:, -1], rng), _SCOUTS)
         trace = chains.run(_RECORDS)
         n_mcmc += trace[:, :, 0].size

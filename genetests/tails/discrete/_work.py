@@ -13,7 +13,8 @@ from genetests._utils import stop_if_cancelled
 from .._estimate import TailEstimate, make_estimate
 
 BRIEF = 1e8  # the work of one compiled call
-_LARGEST_ERROR = 0.5
+UNCHECKED = "parts of the event may have been missed"  # which no standard error can tell
+_LARGEST_ERROR = 0.75
 
 
 class _OutOfWorkError(Exception):
@@ -41,8 +42,9 @@ def within(work: float, sample: Callable[[], TailEstimate]) -> TailEstimate:
         _allowance.reset(token)
 
 
-def cut_short(rough: TailEstimate) -> TailEstimate:
-    reasons = filter(None, ["sampling reached its limit of work", rough.diagnostics["message"]])
+def cut_short(rough: TailEstimate, reason: str = "") -> TailEstimate:
+    limit = "sampling reached its limit of work"
+    reasons = filter(None, [limit, reason or rough.diagnostics["message"]])
     diagnostics = {**rough.diagnostics, "message": ", and ".join(reasons)}
     return replace(rough, converged=False, diagnostics=diagnostics)
 

@@ -83,6 +83,15 @@ def test_distinct_labels_against_tied_rows():
     assert_near(constraint._sample(np.random.default_rng(0), None), math.log(law[total:].sum()))
 
 
+def test_a_tilt_that_always_draws_one_table_does_not_pass_for_a_flat_one():
+    """It would seem to cover the whole event, and the estimate would be far too small."""
+    rng, y = np.random.default_rng(0), np.arange(40) < 10
+    z, r = np.arange(40.0)[:, None] - 19.5, y - 0.25 + rng.normal(0, 0.003, 40)
+    walk = permuted_norm(z, r)._tail_problem().walk
+    tilt = walk.tilt(np.ones(1), np.full(1, 200.0), rng)  # no permutation goes beyond 151
+    assert -tilt.log_normalizer < 0.0  # its log density at u = 0
+
+
 def test_three_classes():
     classes = np.repeat([0, 1, 2], [30, 40, 50])
     z = designs.outcomes_of([30, 40, 50], [27, 4, 9])

@@ -19,19 +19,22 @@ def sample_within(work, constraint, monkeypatch, rtol=None):
 
 
 @pytest.mark.parametrize(
-    ("design", "arguments", "work", "method"),
-    [
-        (designs.ranks, (0.1,), 3e5, "brute-force"),
-        (designs.ranks, (3,), 5e6, "tilting"),
-        (designs.rare_variants, ("bernoulli", 8, [6, 4, 1]), 5e7, "mcmc-ce"),
-    ],
+    ("shift", "work", "method"), [(0.1, 2e4, "brute-force"), (3, 2e5, "tilting")]
 )
-def test_a_row_that_is_cut_short_has_its_true_error(design, arguments, work, method, monkeypatch):
-    constraint, truth = design(*arguments)
-    estimate = sample_within(work, constraint, monkeypatch)
+def test_a_row_that_is_cut_short_has_its_true_error(shift, work, method, monkeypatch):
+    constraint, truth = designs.ranks(shift)
+    estimate = sample_within(work, constraint, monkeypatch, 0.02)
     assert (estimate.method, estimate.converged) == (method, False)
     assert estimate.diagnostics["message"] == LIMIT
     assert abs(estimate.log10_pvalue * math.log(10) - truth) <= 4 * estimate.rel_se <= 2
+
+
+def test_an_estimate_that_no_chains_have_checked_says_that_it_may_be_too_small(monkeypatch):
+    constraint, truth = designs.rare_variants("bernoulli", 8, [6, 4, 1])
+    estimate = sample_within(5e7, constraint, monkeypatch)
+    assert (estimate.method, estimate.converged) == ("mcmc-ce", False)
+    assert estimate.diagnostics["message"] == f"{LIMIT}, and {_work.UNCHECKED}"
+    assert -3 < estimate.log10_pvalue * math.log(10) - truth < 4 * estimate.rel_se
 
 
 def test_without_any_estimate_a_row_gets_an_upper_bound(monkeypatch):
@@ -48,14 +51,14 @@ def test_a_smaller_rtol_gets_more_work(monkeypatch):
 
 def test_splitting_plans_for_the_work_that_is_left():
     constraint, truth = designs.ranks(1)
-    estimate = _work.within(1e8, lambda: by_splitting(constraint))
+    estimate = _work.within(4e7, lambda: by_splitting(constraint))
     assert (estimate.method, estimate.converged) == ("splitting", False)
     assert abs(estimate.log10_pvalue * math.log(10) - truth) <= 4 * estimate.rel_se
 
 
 ROUTES = {
     "plain draws": (designs.ranks, (0.1,), lambda c, rng: c._sample(rng, 0.03)),
-    "tilts": (designs.ranks, (3,), lambda c, rng: c._sample(rng, None)),
+    "tilts": (designs.ranks, (3,), lambda c, rng: c._sample(rng, 0.03)),
     "swaps": (designs.stratified, (5,), lambda c, rng: c._sample_tail(rng, 0.1)),
     "flips": (designs.decoy, ("bernoulli", 20), lambda c, rng: c._sample_tail(rng, 0.1)),
     "tables": (designs.decoy, ("permutation", 12), lambda c, rng: c._sample(rng, None)),

@@ -7,8 +7,6 @@ replacement, Newton's method finds the potentials at which each bin is used up o
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from genetests._utils import Array, Floats, inner_vectorized
 
 _MOST_STEPS = 12

@@ -41,20 +41,22 @@ def deal(
             decks[card, p] = deck[card]
     for turn in range(tilt_of_round.size):
         m = tilt_of_round[turn]
+        for p in range(hands):
+            ratios[p] = 1.0
         for s in range(len(sizes)):
             low, high = np.int64(starts[s]), np.int64(starts[s + 1])
-            card = low
+            top = low
             for c in range(bins):
-                first[c], card, rest = card, card + int(sizes[s, c]), 0.0
+                first[c], top, rest = top, top + int(sizes[s, c]), 0.0
                 for p in range(hands):
-                    left[c, p], ratios[p] = sizes[s, c], 1.0
+                    left[c, p] = sizes[s, c]
                 if turn == 0 or m != tilt_of_round[turn - 1]:
-                    for i in range(high - 1, low - 1, -1):
-                        row = orders[m, i]
-                        rest += chances[m, c, row]
-                        odds[i, c] = chances[m, c, row] / (rest if is_dealt else 1.0)
-                        null = 1.0 / (high - i) if is_dealt else math.exp(log_priors[c, row])
-                        inverse[i, c] = null / odds[i, c]
+                    for j in range(high - 1, low - 1, -1):
+                        sample = orders[m, j]
+                        rest += chances[m, c, sample]
+                        odds[j, c] = chances[m, c, sample] / (rest if is_dealt else 1.0)
+                        null = 1.0 / (high - j) if is_dealt else math.exp(log_priors[c, sample])
+                        inverse[j, c] = null / odds[j, c]
             for i in range(starts[s], starts[s + 1]):
                 row, own = np.uint64(orders[m, i]), odds[i, 0]
                 for p in range(hands):
@@ -77,9 +79,8 @@ def deal(
                         decks[place, p], decks[last, p] = decks[last, p], label
                     labels[row, turn, p], left[its, p] = label, there - taken
                     ratios[p] *= sums[bins - 1, p] * inverse[i, its]
-                # No factor is so far from 1 that four could overflow.
-                if (i & np.uint64(3)) == 0 or i + np.uint64(1) == starts[s + 1]:
-                    for p in range(hands):
-                        if not 1e-60 < ratios[p] < 1e60 or i + np.uint64(1) == starts[s + 1]:
-                            log_ratios[turn, p] += math.log(ratios[p])
-                            ratios[p] = 1.0
+                    if not 1e-200 < ratios[p] < 1e200:
+                        log_ratios[turn, p] += math.log(ratios[p])
+                        ratios[p] = 1.0
+        for p in range(hands):
+            log_ratios[turn, p] += math.log(ratios[p])

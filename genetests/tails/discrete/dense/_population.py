@@ -16,7 +16,7 @@ import numpy as np
 from genetests._utils import Floats, Rng
 from ..._estimate import TailEstimate, make_estimate
 from .._event import ScoreEvent
-from .._work import cut_short, note, work_left
+from .._work import UNCHECKED, cut_short, note, work_left
 from ._ascent import Tilts
 from ._importance import Weighed, log_densities, rounds_for, weigh_draws
 from ._labelling import Labelling
@@ -55,7 +55,7 @@ def sample_by_population(
         rounds = rounds_for(shares, attempt.pilot_draws)
         if not (pilot := weigh_draws(tilter, tilts, rounds, rng, keeps_labels=True)):
             return None
-        note(make_estimate(pilot.log_p, pilot.rel_se, "tilting", n_importance=pilot.draws))
+        note(make_estimate(pilot.log_p, pilot.rel_se, "tilting", UNCHECKED))
         shares = np.bincount(pilot.hits.owners, pilot.weights, shares.size) / pilot.weights.sum()
         depth = max(math.sqrt(-2.0 * min(pilot.log_p, 0.0)) / _USUAL_SDS, 1.0)
         cv2, bar = pilot.draws * pilot.rel_se**2, depth * attempt.largest_cv2

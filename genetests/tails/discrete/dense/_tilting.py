@@ -72,7 +72,7 @@ class Tilter:
         return Hits(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _draws(self, tilts: Tilts, rounds: Ints, rng: Rng) -> Iterator[tuple[Ints, Floats, Floats]]:
-        """For a few rounds at a time: their tilts, and each draw's labels and log(null/proposal)."""
+        """A few rounds at a time: their tilts, and each draw's labels and log(null/proposal)."""
         law, deck, n = self.labelling.law, self.labelling.deck, len(self.labelling.rows)
         stratum = np.searchsorted(law.starts.astype(np.int64), np.arange(n), side="right")
         step = min(max(1, _TABLE_VALUES // law.log_priors.size), at_once(self._turn_work))
@@ -106,11 +106,11 @@ class Tilter:
 
 
 def chosen(tilts: Tilts, which: Array) -> Tilts:
-    return Tilts(*(part[which] for part in tilts))
+    return Tilts._make(part[which] for part in tilts)
 
 
 def joined(one: Tilts, other: Tilts) -> Tilts:
-    return Tilts(*map(np.concatenate, zip(one, other, strict=True)))
+    return Tilts._make(map(np.concatenate, zip(one, other, strict=True)))
 
 
 def _new_tilts(directions: Floats, thetas: Floats, potentials: Floats) -> Tilts:

@@ -1,7 +1,5 @@
 """Metropolis chains on the null given the event, which start from draws that are there already."""
 
-import math
-
 import numpy as np
 
 from genetests._utils import Floats, Ints, Rng, jit_vectorized
@@ -27,9 +25,9 @@ def wander(
     moves = min(len(rows), _LONGEST_SWEEP, at_once(work * sweeps))
     batch = at_once(work * sweeps * moves)
     for first in range(0, len(scores), batch):
-        some = [part[first : first + batch] for part in (labels, scores, trace)]
-        spend(len(some[0]) * sweeps * moves * work)
-        _wander(rows, table, odds, event, moves, *some, rng)
+        some = slice(first, first + batch)
+        spend(len(scores[some]) * sweeps * moves * work)
+        _wander(rows, table, odds, event, moves, labels[some], scores[some], trace[some], rng)
     return trace
 
 

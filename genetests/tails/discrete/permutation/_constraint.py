@@ -14,8 +14,8 @@ from .._chains import Problem
 from .._cumulants import likely_directions, observed_event
 from .._event import ScoreEvent, outside_event
 from ..dense import Labelling
-from ._design import PermutationDesign
 from ._dense import draw_by_matrices, labelling_of, suits_matrices
+from ._design import PermutationDesign
 from ._rare_swaps import RareSwaps
 from ._swaps import Swaps, shuffle
 from ._tables import sum_over_tables
