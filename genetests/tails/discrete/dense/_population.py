@@ -31,14 +31,18 @@ class _Attempt(NamedTuple):
     largest_cv2: float
 
 
-_ATTEMPTS = _Attempt(256, 24, 22.0), _Attempt(640, 64, 45.0), _Attempt(2000, 160, 100.0)
+_ATTEMPTS = (
+    _Attempt(256, 24, 22.0),
+    _Attempt(640, 64, 45.0),
+    _Attempt(2000, 160, 100.0),
+    _Attempt(4000, 320, 150.0),
+)
 _USUAL_SDS = 8.0  # even a perfect tilt of z SDs has a CV² of about z, so deeper rows may have more
 _UNUSABLE = 5.0  # times the largest CV² of all, in the final draws
 _UNREACHED = 100.0  # times the largest CV²: a state with this weight loses its own share, no more
 _BURN_IN, _RECORDS = 3, 7  # sweeps
 _OLD_SHARE = 0.3  # of the draws, for the tilts that were there before the chains' own
 _FEWEST_DRAWS, _MOST_DRAWS = 800, 20_000  # in one run
-_MARGIN = 1.1  # on the number of draws
 _UNSEEN = 0.2  # times the error: the part of p that may lie in modes that were not found
 _LARGEST_ERROR = 0.1  # with fewer draws, the error itself is too rough
 
@@ -66,7 +70,7 @@ def sample_by_population(
             cv2 = float(np.minimum(_judge(tilts, shares, trace, pilot), _UNREACHED * bar).mean())
         if cv2 <= bar:
             unusable = _UNUSABLE * depth * _ATTEMPTS[-1].largest_cv2
-            draws = max(_MARGIN * cv2 / aim**2, _FEWEST_DRAWS)
+            draws = max(cv2 / aim**2, _FEWEST_DRAWS)
             return _final_estimate(tilter, tilts, shares, draws, tolerated, unusable, rng)
     return None
 
