@@ -11,7 +11,7 @@ from ._design import PermutationDesign
 
 _LOST_VARIANCE = 1.0  # of the log weights, roughly, that binning the labels may add
 _NEAREST = 0.05
-_LEAST_ACTIVE = 0.2  # a share of the samples
+_LEAST_ACTIVE = 0.6  # a share of the samples
 _MOST_STRATA = 16
 _BATCH_VALUES = 60_000  # which stay in the processor's cache
 
