@@ -43,6 +43,8 @@ _UNREACHED = 100.0  # times the largest CV²: a state with this weight loses its
 _BURN_IN, _RECORDS = 3, 7  # sweeps
 _OLD_SHARE = 0.3  # of the draws, for the tilts that were there before the chains' own
 _FEWEST_DRAWS, _MOST_DRAWS = 800, 20_000  # in one run
+# Down to here a p-value decides significance, and is worth more precision.
+_LOG_DECISIVE, _DECISIVE_DRAWS = math.log(1e-6), 2400
 _UNSEEN = 0.2  # times the error: the part of p that may lie in modes that were not found
 _LARGEST_ERROR = 0.1  # with fewer draws, the error itself is too rough
 
@@ -70,7 +72,8 @@ def sample_by_population(
             cv2 = float(np.minimum(_judge(tilts, shares, trace, pilot), _UNREACHED * bar).mean())
         if cv2 <= bar:
             unusable = _UNUSABLE * depth * _ATTEMPTS[-1].largest_cv2
-            draws = max(cv2 / aim**2, _FEWEST_DRAWS)
+            fewest = _DECISIVE_DRAWS if pilot.log_p > _LOG_DECISIVE else _FEWEST_DRAWS
+            draws = max(cv2 / aim**2, fewest)
             return _final_estimate(tilter, tilts, shares, draws, tolerated, unusable, rng)
     return None
 
