@@ -145,7 +145,8 @@ class BinaryScore:
         would for a normal vector. The aᵢ are largest when all features move together.
         """
         outcomes = self.outcomes
-        if not (outcomes.is_costly or (pools_early and outcomes.total_variance > _SOME_CASES)):
+        may_pool = outcomes.is_costly or (pools_early and outcomes.total_variance > _SOME_CASES)
+        if not may_pool or self.carriers.size == outcomes.mean.size:
             return np.delete(np.arange(outcomes.mean.size), self.carriers)
         means = outcomes.mean[self.carriers]
         tilt = self.loadings @ _worst_tilt(self.raw, means, self.observed, outcomes.total_variance)

@@ -14,7 +14,7 @@ from .._chains import Problem
 from .._cumulants import likely_directions, observed_event
 from .._event import ScoreEvent, outside_event
 from ..dense import Labelling
-from ._dense import draw_by_matrices, labelling_of, suits_matrices
+from ._dense import labelling_of
 from ._design import PermutationDesign
 from ._rare_swaps import RareSwaps
 from ._swaps import Swaps, shuffle
@@ -82,10 +82,7 @@ class PermutationConstraint(ScoreConstraint):
         return sum_over_tables(self._design, self._event)
 
     def _draw_scores(self, count: int, rng: Rng) -> Floats:
-        design = self._design
-        if suits_matrices(design):
-            return draw_by_matrices(design, count, rng)
-        return shuffle(design, count, False, rng).scores
+        return shuffle(self._design, count, False, rng).scores
 
     @property
     def _is_dense(self) -> bool:

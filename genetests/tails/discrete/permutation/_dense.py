@@ -1,38 +1,14 @@
-"""A permutation design in which most samples count: its plain draws, and its `Labelling`."""
-
-from itertools import pairwise
+"""The `Labelling` of a permutation design in which most samples count."""
 
 import numpy as np
 
-from genetests._utils import Bools, Floats, Rng
+from genetests._utils import Bools, Floats
 from .._event import ScoreEvent
 from ..dense import Known, Labelling
 from ._design import PermutationDesign
 
 _LOST_VARIANCE = 1.0  # of the log weights, roughly, that binning the labels may add
 _NEAREST = 0.05
-_LEAST_ACTIVE = 0.6  # a share of the samples
-_MOST_STRATA = 16
-_BATCH_VALUES = 60_000  # which stay in the processor's cache
-
-
-def suits_matrices(design: PermutationDesign) -> bool:
-    """Whether whole permutations and a matrix product are quicker than the active samples' sums."""
-    is_active = design.leading.active.sum() >= _LEAST_ACTIVE * design.starts[-1]
-    return bool(
-        is_active and design.labels.values.shape[1] == 1 and len(design.starts) <= _MOST_STRATA
-    )
-
-
-def draw_by_matrices(design: PermutationDesign, count: int, rng: Rng) -> Floats:
-    (rows, labels), scores = design.by_position, np.empty((count, design.offset.size))
-    drawn = np.tile(labels[:, 0], (min(count, max(_BATCH_VALUES // len(rows), 8)), 1))
-    for first in range(0, count, len(drawn)):
-        some = drawn[: count - first]
-        for start, end in pairwise(design.starts):
-            rng.permuted(some[:, start:end], axis=1, out=some[:, start:end])
-        scores[first : first + len(some)] = some @ rows
-    return scores + design.mean
 
 
 def labelling_of(design: PermutationDesign, event: ScoreEvent, log_observed: float) -> Labelling:
