@@ -24,7 +24,6 @@ _MOST_WORK = 2e10  # at the default precision
 
 _TAIL_RTOL = 0.1
 _BEST_RTOL = 0.01
-_LENIENCE = 1.25  # the error that is tolerated, over the one that is aimed at
 _SCREEN_HITS = 50
 _HOPEFUL_HITS = 4  # in the first fifth of the draws; with fewer, the rest would be in vain
 _SCREEN_WORK = 1.5e5
@@ -116,9 +115,7 @@ class ScoreConstraint(DiscreteConstraint):
         if self._is_dense and self._enumeration_work > _LIKE_SAMPLING:
             if guess := self._short_pilot(rng):
                 return self._sample_plainly(guess, rng, rtol)
-            # Going on at the slightest excess would favour the runs without large weights.
-            errors = (rtol / _LENIENCE, rtol) if rtol else (_TAIL_RTOL, _LENIENCE * _TAIL_RTOL)
-            if estimate := sample_by_population(self._labelling(), self._event, *errors, rng):
+            if estimate := sample_by_population(self._labelling(), self._event, rtol, rng):
                 return estimate
         affordable = self._tail_work / self._draw_work * _PILOT_HITS * _TAIL_RTOL**2
         most = min(max(_PILOT_DRAWS, int(affordable)), _PILOT_CALLS * at_once(self._draw_work))

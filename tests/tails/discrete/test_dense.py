@@ -23,9 +23,9 @@ FEATURES = {
 }
 
 
-def by_tilts(constraint, seed, rtol=0.1):
+def by_tilts(constraint, seed):
     rng = np.random.default_rng(seed)
-    return sample_by_population(constraint._labelling(), constraint._event, rtol, 1.25 * rtol, rng)
+    return sample_by_population(constraint._labelling(), constraint._event, None, rng)
 
 
 def assert_calibrated(constraint, truth, truth_se=0.0, runs=30):

@@ -43,18 +43,21 @@ _UNREACHED = 100.0  # times the largest CV²: a state with this weight loses its
 _BURN_IN, _RECORDS = 3, 7  # sweeps
 _OLD_SHARE = 0.3  # of the draws, for the tilts that were there before the chains' own
 _FEWEST_DRAWS, _MOST_DRAWS = 800, 20_000  # in one run
-# Down to here a p-value decides significance, and is worth more precision.
-_LOG_DECISIVE, _DECISIVE_DRAWS = math.log(1e-6), 2400
-_UNSEEN = 0.2  # times the error: the part of p that may lie in modes that were not found
-_LARGEST_ERROR = 0.1  # with fewer draws, the error itself is too rough
+# Down to here a p-value decides significance, and gets more precision where that is cheap.
+_LOG_DECISIVE, _DECISIVE_ERROR, _CHEAP_DRAW = math.log(1e-6), 0.05, 2e4
+_UNSEEN = 0.16  # times the error: the part of p that may lie in modes that were not found
+_LARGEST_ERROR = 0.125  # with fewer draws, the error itself is too rough
+# The error that is tolerated, over the one that is aimed at. Going on at the slightest excess would
+# favour the runs without large weights.
+_LENIENCE = 1.25
 
 
 def sample_by_population(
-    labelling: Labelling, event: ScoreEvent, aim: float, tolerated: float, rng: Rng
+    labelling: Labelling, event: ScoreEvent, rtol: float | None, rng: Rng
 ) -> TailEstimate | None:
-    """With a relative error of about `aim`, and at most `tolerated`. None where it cannot vouch."""
-    tilter, aim = Tilter(labelling, event), min(aim, _LARGEST_ERROR)
-    if not (tilts := find_modes(tilter, _UNSEEN * aim, rng)):
+    """None where it cannot vouch for an estimate."""
+    tilter, tolerated = Tilter(labelling, event), min(rtol or _LARGEST_ERROR, _LARGEST_ERROR)
+    if not (tilts := find_modes(tilter, _UNSEEN * tolerated, rng)):
         return None
     shares = np.exp(0.5 * (tilts.rates.min() - tilts.rates))  # rates are rough, so this is flatter
     for attempt in _ATTEMPTS:
@@ -72,8 +75,9 @@ def sample_by_population(
             cv2 = float(np.minimum(_judge(tilts, shares, trace, pilot), _UNREACHED * bar).mean())
         if cv2 <= bar:
             unusable = _UNUSABLE * depth * _ATTEMPTS[-1].largest_cv2
-            fewest = _DECISIVE_DRAWS if pilot.log_p > _LOG_DECISIVE else _FEWEST_DRAWS
-            draws = max(cv2 / aim**2, fewest)
+            if pilot.log_p > _LOG_DECISIVE and tilter.draw_work < _CHEAP_DRAW:
+                tolerated = min(tolerated, _LENIENCE * _DECISIVE_ERROR)
+            draws = max(cv2 * (_LENIENCE / tolerated) ** 2, _FEWEST_DRAWS)
             return _final_estimate(tilter, tilts, shares, draws, tolerated, unusable, rng)
     return None
 
