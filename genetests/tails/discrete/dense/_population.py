@@ -78,7 +78,8 @@ def sample_by_population(
             if pilot.log_p > _LOG_DECISIVE and tilter.draw_work < _CHEAP_DRAW:
                 tolerated = min(tolerated, _LENIENCE * _DECISIVE_ERROR)
             draws = max(cv2 * (_LENIENCE / tolerated) ** 2, _FEWEST_DRAWS)
-            return _final_estimate(tilter, tilts, shares, draws, tolerated, unusable, rng)
+            if found := _final_estimate(tilter, tilts, shares, draws, tolerated, unusable, rng):
+                return found
     return None
 
 
@@ -112,7 +113,10 @@ def _final_estimate(
     unusable_cv2: float,
     rng: Rng,
 ) -> TailEstimate | None:
-    """A run that falls short is added to, since dropping it would drop the large weights."""
+    """A run that falls short is added to, since dropping it would drop the large weights.
+
+    None if a weight is so large that the judges must have overlooked something.
+    """
     draws, hits, log_sum, log_variance = 0, 0, -math.inf, -math.inf
     while True:
         affordable = 0.7 * work_left() / tilter.draw_work
