@@ -126,7 +126,7 @@ def in_brief_calls(
 def move_work(n_rows: int, k: int, blocks: int = 1) -> float:
     """A move picks rows at random, and waits for the memory if they are not in the cache."""
     slowdown = min(max(n_rows * (k + 32) / _CACHED_VALUES, 1.0) ** 0.45, 12.0)
-    return float(blocks * (45.0 * slowdown + k / 2))
+    return float(45.0 * slowdown + 45.0 * (blocks - 1) + blocks * k / 2)
 
 
 def pick_table(shares: Floats) -> tuple[Ints, Floats]:

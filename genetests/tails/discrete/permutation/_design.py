@@ -11,6 +11,9 @@ from scipy.special import gammaln
 from genetests._utils import Array, Bools, Floats, Ints
 from .._cumulants import Cumulants
 from .._ties import group_rows
+from .._walk import move_work
+
+_CACHED_SAMPLES = 10_000  # among more, a shuffle waits for the memory as a chain's move does
 
 
 class Side(NamedTuple):
@@ -75,7 +78,10 @@ class PermutationDesign:
 
     @cached_property
     def draw_work(self) -> float:
-        return float(self.leading.active.sum() + 1) * (10 + self.offset.size / 8)
+        active, work = int(self.leading.active.sum()) + 1, 10 + self.offset.size / 8
+        if active > _CACHED_SAMPLES:
+            work = max(work, move_work(active, self.offset.size) / 6)
+        return active * work
 
     @cached_property
     def mean(self) -> Floats:

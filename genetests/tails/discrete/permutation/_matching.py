@@ -73,7 +73,8 @@ class TiltedMatching:
         scores = np.tile(design.offset, (count, 1))
         sizes, active = np.diff(design.starts), design.rows.active
         log_ratio = np.full(count, (gammaln(sizes - active + 1) - gammaln(sizes + 1)).sum())
-        work = n * (2.0 * self._chances.shape[1] + move_work(n, design.offset.size) / 3)
+        per_row = 2.0 * self._chances.shape[1] + move_work(active.sum(), design.offset.size) / 3
+        work = active.sum() * per_row + 2.0 * n
         known, batch = np.empty(count, bool), at_once(work)
         plan = (design.starts, self._order, self._chances, self._bins)
         for start in range(0, count, batch):

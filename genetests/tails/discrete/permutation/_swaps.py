@@ -36,7 +36,7 @@ class Swaps:
         self.rows, self.blocks = rows.values, labels.values.shape[1]
         self.sweep = 16 + min(2 * int(design.leading.active.sum()), rows.group.size)
         self.state_bytes = 8 * (rows.group.size + design.offset.size)
-        self.move_work = _walk.move_work(rows.group.size, self.rows.shape[1], self.blocks)
+        self.move_work = _walk.move_work(design.rows.active.sum(), self.rows.shape[1], self.blocks)
 
         self._row_squares = design.cumulants.squares[rows.group]
         label_squares = (labels.centered() ** 2).sum(axis=1)[labels.group]
