@@ -23,7 +23,7 @@ from ._errors import (
 from ._files import WRITING, check_writable, is_stream, write_atomically
 from ._linalg import Basis, eigh, eigvalsh, sample_slices, weighted_gram
 from ._memory import memory_limit, require_memory
-from ._streams import new_stream, next_bits, skipped
+from ._streams import new_stream, next_bits, skipped, uniforms
 from ._threads import single_threaded_blas
 from ._typing import Array, Bools, BySample, Floats, Ints, Rng
 from .compiling import inner, inner_vectorized, intrinsic, jit, jit_brief, jit_vectorized, prefetch
@@ -73,7 +73,7 @@ __all__ = [
     "single_threaded_blas",
     "skipped",
     "stop_if_cancelled",
-    "suggestion",
+    "suggestion", "uniforms",
     "warn",
     "weighted_gram",
     "write_atomically",

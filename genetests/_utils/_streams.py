@@ -24,3 +24,11 @@ def next_bits(stream: np.uint64) -> tuple[np.uint64, np.uint64]:
     bits = (stream ^ (stream >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return stream, bits ^ (bits >> np.uint64(31))
+
+
+@inner
+def uniforms(stream: np.uint64) -> tuple[np.uint64, float, float]:
+    """The next state, and two uniforms of 32 bits."""
+    stream, bits = next_bits(stream)
+    high, low = np.int64(bits >> np.uint64(32)), np.int64(bits & np.uint64(0xFFFFFFFF))
+    return stream, (high + 0.5) * 2.0**-32, (low + 0.5) * 2.0**-32

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from genetests._utils import Floats, Rng
+from genetests._utils import Floats, Rng, stop_if_cancelled
 
 _NUMBERS_PER_BATCH = 2**18
 
@@ -88,4 +88,5 @@ def batches(n: int, dimension: int) -> Iterator[int]:
     """Sizes that add up to `n` and keep a batch of vectors within the processor's cache."""
     most = max(64, _NUMBERS_PER_BATCH // dimension)
     for start in range(0, n, most):
+        stop_if_cancelled()
         yield min(most, n - start)

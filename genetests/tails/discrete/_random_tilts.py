@@ -13,7 +13,8 @@ import math
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy import interpolate, sparse, special
+import scipy
+from scipy import sparse, special
 
 from genetests._utils import Bools, Floats, Rng, eigh
 from .._estimate import TailEstimate
@@ -63,7 +64,7 @@ class Axes(NamedTuple):
         moments = np.array([null.log_moments(np.outer(tilts, vector)) for vector in vectors])
         roots = np.sign(tilts) * np.sqrt(2.0 * np.maximum(moments, 0.0))
         finer = np.interp(np.arange(8 * tilts.size - 7) / 8, np.arange(tilts.size), tilts)
-        roots, tilts = interpolate.CubicSpline(tilts, roots, axis=1)(finer), finer
+        roots, tilts = scipy.interpolate.CubicSpline(tilts, roots, axis=1)(finer), finer
         return cls(vectors, tilts, roots, max(left[count - 1], 0.0))
 
     def log_moments(self, thetas: Floats) -> Floats:

@@ -10,8 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from genetests._utils import Floats, Ints, Rng, jit, jit_vectorized
-from ._walk import new_stream, uniforms
+from genetests._utils import Floats, Ints, Rng, jit, jit_vectorized, new_stream, uniforms
 
 _SHELLS = 192
 _MOST_SHELLS = 1500

@@ -165,28 +165,6 @@ def shortfall(pieces: Floats, own: int, straight: bool, square: float, heights: 
 
 
 @inner
-def new_stream(rng: Rng) -> np.uint64:
-    return np.uint64(rng.random() * 2.0**53)
-
-
-@inner
-def skipped(stream: np.uint64, steps: int) -> np.uint64:
-    """The stream after so many calls of `uniforms`."""
-    return stream + np.uint64(steps) * np.uint64(0x9E3779B97F4A7C15)
-
-
-@inner
-def uniforms(stream: np.uint64) -> tuple[np.uint64, float, float]:
-    """The next state of SplitMix64 and two 32-bit uniforms, without a call to the Generator."""
-    stream += np.uint64(0x9E3779B97F4A7C15)
-    bits = (stream ^ (stream >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    bits ^= bits >> np.uint64(31)
-    high, low = np.int64(bits >> np.uint64(32)), np.int64(bits & np.uint64(0xFFFFFFFF))
-    return stream, (high + 0.5) * 2.0**-32, (low + 0.5) * 2.0**-32
-
-
-@inner
 def odds_against(theta: float, current: float, climb: float) -> float:
     """1/P(a move is worked out in full), from how far it climbs along the chain's direction.
 

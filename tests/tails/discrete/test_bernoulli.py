@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from scipy import sparse, special, stats
 
+from genetests.tails.discrete._random_tilts import sample_by_random_tilts
 from genetests.tails.discrete.independent import BernoulliConstraint, BinaryOutcomes
+from genetests.tails.discrete.independent._tilted_binary import TiltedBinary
 from tests.tails.discrete import designs
 from tests.tails.discrete.checks import assert_near, by_splitting
 
@@ -138,3 +140,30 @@ def test_non_carriers_are_kept_where_the_carriers_are_a_large_share_of_their_gro
     constraint, truth = two_risk_groups([30_000, 200], [10, 100], [0.01, 0.1], [1, 19])
     assert len(constraint._units.rows) == 210
     assert_near(constraint._sample(np.random.default_rng(0), 0.02), truth, largest_error=0.03)
+
+
+def by_random_tilts(constraint, seed):
+    null, covariance = TiltedBinary(constraint._terms), constraint._cumulants.covariance
+    rng = np.random.default_rng(seed)
+    return sample_by_random_tilts(null, covariance, constraint._event, 0.05, rng)
+
+
+def test_random_tilts_with_pooled_non_carriers():
+    constraint, truth = two_risk_groups([15_000, 10_000], [600, 300], [0.1, 0.2], [110, 95])
+    assert constraint._terms.pooled.any()
+    assert_near(by_random_tilts(constraint, 0), truth, largest_error=0.08)
+
+
+def test_random_tilts_of_overlapping_features():
+    rows, sizes = [[1, 0], [1, 1], [0, 2], [0, 0]], [40, 30, 10, 120]
+    constraint, truth = designs.grouped("bernoulli", rows, sizes, [32, 26, 3, 9], 0.3)
+    assert truth < math.log(1e-12)
+    assert_near(by_random_tilts(constraint, 1), truth, largest_error=0.08)
+
+
+def test_thousands_of_cases_need_no_chain():
+    rows, sizes = [[1], [0]], [1500, 4500]
+    constraint, truth = designs.grouped("bernoulli", rows, sizes, [620, 1180])
+    estimate = constraint._sample_tail(np.random.default_rng(0), 0.1)
+    assert estimate.method == "tilting"
+    assert_near(estimate, truth)

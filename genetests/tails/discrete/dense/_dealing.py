@@ -8,8 +8,7 @@ import math
 
 import numpy as np
 
-from genetests._utils import Floats, Ints, Rng, jit_vectorized
-from .._walk import new_stream, uniforms
+from genetests._utils import Floats, Ints, Rng, jit_vectorized, new_stream, uniforms
 from ._chances import LabelLaw
 
 

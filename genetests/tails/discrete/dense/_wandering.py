@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from genetests._utils import Floats, Ints, Rng, jit_vectorized
+from genetests._utils import Floats, Ints, Rng, jit_vectorized, new_stream, uniforms
 from .._event import ScoreEvent
-from .._walk import move_work, new_stream, normalized, pick_table, uniforms
+from .._walk import move_work, normalized, pick_table
 from .._work import at_once, spend
 from ._labelling import Labelling
 

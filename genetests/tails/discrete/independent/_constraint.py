@@ -15,16 +15,18 @@ from .._base import CHEAP, ScoreConstraint, add_logarithm, sample_by_chains
 from .._chains import Problem
 from .._cumulants import Cumulants, likely_directions, observed_event
 from .._event import ScoreEvent, contains
-from .._random_tilts import sample_by_random_tilts
+from .._random_tilts import Tiltable, sample_by_random_tilts
 from .._work import at_once
 from ..dense import Labelling
 from ._binary import BinaryOutcomes, BinaryScore, Groups, cumulants_of
 from ._empirical import EmpiricalScore
 from ._flips import Flips
 from ._pools import Pools
+from ._tilted_binary import TiltedBinary
 from ._units import Units
 
 _MOST_GROUPS = 30  # more have too many outcomes to enumerate
+_MANY_CASES = 1500.0  # expected among the samples drawn; with more, chains use up a row's work
 _FEW_SAMPLES = 300  # among whom leaping from case to case saves nothing
 INTEGRAL_WORK = 1e6
 
@@ -42,7 +44,14 @@ class _UnitsConstraint(ScoreConstraint):
     @abstractmethod
     def _tail_units(self) -> Units: ...
 
+    @abstractmethod
+    def _tilted(self) -> Tiltable | None:
+        """The same null for random tilts, where chains would be slow."""
+
     def _sample_tail(self, rng: Rng, rtol: float) -> TailEstimate:
+        null, covariance = self._tilted(), self._cumulants.covariance
+        if null and (estimate := sample_by_random_tilts(null, covariance, self._event, rtol, rng)):
+            return estimate
         return sample_by_chains(self._tail_problem(), rng, rtol)
 
     def _tail_problem(self) -> Problem:
@@ -81,11 +90,8 @@ class EmpiricalConstraint(_UnitsConstraint):
     def _tail_units(self) -> Units:
         return self._score.units()
 
-    def _sample_tail(self, rng: Rng, rtol: float) -> TailEstimate:
-        null, covariance = self._score.tilted(self._event), self._cumulants.covariance
-        if null and (estimate := sample_by_random_tilts(null, covariance, self._event, rtol, rng)):
-            return estimate
-        return super()._sample_tail(rng, rtol)
+    def _tilted(self) -> Tiltable | None:
+        return self._score.tilted(self._event)
 
 
 class BernoulliConstraint(_UnitsConstraint):
@@ -180,6 +186,9 @@ class BernoulliConstraint(_UnitsConstraint):
 
     def _tail_units(self) -> Units:
         return self._score.units(self._terms, marks_features=True)
+
+    def _tilted(self) -> Tiltable | None:
+        return TiltedBinary(self._terms) if self._terms.chances.sum() > _MANY_CASES else None
 
 
 @jit

@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from genetests._utils import Array, Floats, Ints, Rng, jit, jit_vectorized
-from .._walk import new_stream, uniforms
+from genetests._utils import Array, Floats, Ints, Rng, jit, jit_vectorized, new_stream, uniforms
 
 _BATCH = 256  # draws from one choice of places
 

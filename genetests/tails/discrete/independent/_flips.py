@@ -5,10 +5,20 @@ from functools import partial
 
 import numpy as np
 
-from genetests._utils import Array, Bools, Floats, Ints, Rng, inner, jit_vectorized
+from genetests._utils import (
+    Array,
+    Bools,
+    Floats,
+    Ints,
+    Rng,
+    inner,
+    jit_vectorized,
+    new_stream,
+    uniforms,
+)
 from .. import _walk
 from .._event import ScoreEvent
-from .._walk import Aim, Level, Particles, Tilt, new_stream, normalized, shortfall, uniforms
+from .._walk import Aim, Level, Particles, Tilt, normalized, shortfall
 from ._tilted_outcomes import Proposals
 from ._units import Units, Ways
 

@@ -11,13 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from genetests._utils import Array, Floats, Ints, Rng, inner, jit
+from genetests._utils import Array, Floats, Ints, Rng, inner, jit, new_stream, uniforms
 from ..._estimate import TailEstimate, make_estimate
 from ...exact import log_two_point_tails
 from .._base import ScoreConstraint
 from .._cumulants import Cumulants, observed_event
 from .._event import ScoreEvent, quadratic_event
-from .._walk import new_stream, uniforms
 from ._binary import POOLING_ERROR, BinaryOutcomes, worst_shift
 from ._constraint import INTEGRAL_WORK, BernoulliConstraint
 from ._laws import pair_up

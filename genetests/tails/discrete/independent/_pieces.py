@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from genetests._utils import Bools, Floats, Ints, Rng, inner, jit
-from .._walk import new_stream, skipped, uniforms
+from genetests._utils import Bools, Floats, Ints, Rng, inner, jit, new_stream, skipped, uniforms
 from ._laws import AliasTables
 
 SEAT = -1

@@ -13,8 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from genetests._utils import Basis, Floats, Ints, jit, weighted_gram
-from .._walk import uniforms
+from genetests._utils import Basis, Floats, Ints, jit, uniforms, weighted_gram
 from ._deck import Deck
 from ._laws import AliasTables, Law
 from ._pieces import Outliers

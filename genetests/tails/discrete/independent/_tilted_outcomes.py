@@ -15,9 +15,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import comb
 
-from genetests._utils import Array, Bools, Floats, Ints, Rng, jit, jit_vectorized
+from genetests._utils import (
+    Array,
+    Bools,
+    Floats,
+    Ints,
+    Rng,
+    jit,
+    jit_vectorized,
+    new_stream,
+    uniforms,
+)
 from .._event import ScoreEvent
-from .._walk import new_stream, uniforms
 from .._work import at_once, spend
 from ._units import Lottery, Units, Ways, draw_cases, lottery_of, weigh
 

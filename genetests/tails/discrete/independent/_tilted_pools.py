@@ -14,8 +14,9 @@ from genetests._utils import (
     Rng,
     jit,
     jit_vectorized,
+    new_stream,
+    uniforms,
 )
-from .._walk import new_stream, uniforms
 from .._work import spend
 from ._landings import Cells, fill_landings, land, log_apart, new_landings
 from ._pieces import Outliers

@@ -6,9 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from genetests._utils import Array, Floats, Ints, Rng, inner, jit, jit_vectorized
+from genetests._utils import (
+    Array,
+    Floats,
+    Ints,
+    Rng,
+    inner,
+    jit,
+    jit_vectorized,
+    new_stream,
+    uniforms,
+)
 from .._cumulants import Cumulants
-from .._walk import new_stream, uniforms
 
 _RARE = 0.1  # the share of samples that carry a feature
 

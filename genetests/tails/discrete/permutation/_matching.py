@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from genetests._utils import Array, Bools, Floats, Ints, Rng, jit_vectorized
+from genetests._utils import Array, Bools, Floats, Ints, Rng, jit_vectorized, new_stream, uniforms
 from .._bins import Bins
-from .._walk import move_work, new_stream, uniforms
+from .._walk import move_work
 from .._work import at_once, spend
 from ._design import PermutationDesign, Side
 

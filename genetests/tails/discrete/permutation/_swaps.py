@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from genetests._utils import Array, Bools, Floats, Ints, Rng, jit_vectorized
+from genetests._utils import Array, Bools, Floats, Ints, Rng, jit_vectorized, new_stream, uniforms
 from .. import _walk
 from .._bins import Bins
-from .._walk import Aim, Level, Particles, Tilt, new_stream, normalized, shortfall, uniforms
+from .._walk import Aim, Level, Particles, Tilt, normalized, shortfall
 from .._work import at_once, spend
 from ._design import PermutationDesign, Side
 from ._matching import TiltedMatching
