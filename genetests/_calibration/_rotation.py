@@ -10,7 +10,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from genetests._statistics import Score, ScoredSet, Scorer
-from genetests._utils import Floats, eigvalsh
+from genetests._utils import Floats
 from genetests.tails.discrete.rotation import RotationConstraint
 from ._null import Event, NormalNull
 from ._studentized import NO_OPTIMAL_RHO, ratio_event, shifted_spectrum
@@ -63,4 +63,4 @@ class Rotation(NormalNull):
     def _class_weights(self) -> Floats:
         """μ, the positive eigenvalues of r'r."""
         residuals = self.fit.model.residuals.reshape(len(self.fit.model.residuals), -1)
-        return eigvalsh(residuals.T @ residuals)[-max(residuals.shape[1] - 1, 1) :]
+        return np.linalg.eigvalsh(residuals.T @ residuals)[-max(residuals.shape[1] - 1, 1) :]

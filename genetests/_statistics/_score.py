@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from genetests._utils import Floats, Untestable, eigvalsh
+from genetests._utils import Floats, Untestable, eigvalsh, gram_eigenvalues
 
 # A feature with less of its variance left is explained by the covariates, and counts as zero.
 EXPLAINED = 1e-11
@@ -34,8 +34,10 @@ class Score:
 
     def eigenvalues(self) -> Floats:
         """Its positive eigenvalues in increasing order, from the smaller Gram matrix."""
-        is_tall = self.is_factor and self.matrix.shape[0] > self.matrix.shape[1]
-        values = eigvalsh(self.matrix.T @ self.matrix if is_tall else self.information())
+        if self.is_factor:
+            values = gram_eigenvalues(np.ascontiguousarray(self.matrix))
+        else:
+            values = eigvalsh(self.matrix)
         if not (values.size and values[-1] > 0.0):
             raise Untestable(EXPLAINED_BY_COVARIATES)
         return values[values.searchsorted(max(RESOLUTION * values[-1], math.ulp(0.0))) :]

@@ -21,7 +21,15 @@ from ._errors import (
     warn,
 )
 from ._files import WRITING, check_writable, is_stream, write_atomically
-from ._linalg import Basis, eigh, eigvalsh, sample_slices, weighted_gram
+from ._linalg import (
+    Basis,
+    diagonalize,
+    eigh,
+    eigvalsh,
+    gram_eigenvalues,
+    sample_slices,
+    weighted_gram,
+)
 from ._memory import memory_limit, require_memory
 from ._streams import new_stream, next_bits, skipped, uniforms
 from ._threads import single_threaded_blas
@@ -53,9 +61,9 @@ __all__ = [
     "check_fraction",
     "check_number",
     "check_writable",
-    "eigh",
+    "diagonalize", "eigh",
     "eigvalsh",
-    "examples",
+    "examples", "gram_eigenvalues",
     "import_extra",
     "inner",
     "inner_vectorized",

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ._typing import Array, Floats
-from .compiling import jit, lapack_routine
+from .compiling import fortran_routine, jit
 
 _SAMPLES_AT_ONCE = 4096
-_VECTORS, _NO_VECTORS, _LOWER = b"VNL"
+_VECTORS, _NO_VECTORS, _LOWER, _TRANSPOSED, _AS_IT_IS = b"VNLTN"
 
-_dsyevd = lapack_routine("dsyevd")
+_dsyevd, _dsyrk = fortran_routine("lapack", "dsyevd"), fortran_routine("blas", "dsyrk")
 
 
 def eigvalsh(matrix: Floats) -> Floats:
@@ -23,6 +23,18 @@ def eigvalsh(matrix: Floats) -> Floats:
 def eigh(matrix: Floats) -> tuple[Floats, Floats]:
     vectors = np.array(matrix.T, np.float64, order="C")
     return diagonalize(vectors, True), vectors.T
+
+
+@jit
+def gram_eigenvalues(factor: Floats) -> Floats:
+    """Of the smaller of FF' and F'F, for a C-ordered F. One call, so the GIL changes hands once."""
+    k, n = factor.shape
+    gram, scales = np.zeros((min(k, n), min(k, n))), np.zeros(2)
+    job, size = np.empty(2, np.uint8), np.empty(4, np.int32)
+    job[0], job[1], scales[0] = _LOWER, _TRANSPOSED if k <= n else _AS_IT_IS, 1.0
+    size[0], size[1], size[2], size[3] = min(k, n), max(k, n), max(n, 1), max(min(k, n), 1)
+    _dsyrk(job, job[1:], size, size[1:], scales, factor, size[2:], scales[1:], gram, size[3:])
+    return diagonalize(gram, False)
 
 
 @jit

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from genetests._utils import eigh, eigvalsh, inner, jit, new_stream
+from genetests._utils import eigh, eigvalsh, gram_eigenvalues, inner, jit, new_stream
 from genetests._utils.compiling import _decorators
 from genetests.tails.exact import log_quadratic_tail
 from genetests.tails.shapes import fill_with_normals
@@ -110,6 +110,13 @@ def test_eigenvalues_and_vectors(n):
     np.testing.assert_allclose(eigvalsh(matrix), values, atol=1e-12)
     found, vectors = eigh(matrix)
     np.testing.assert_allclose(vectors * found @ vectors.T, matrix, atol=1e-12)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (3, 40), (40, 3), (9, 9)])
+def test_eigenvalues_of_the_smaller_gram_matrix(shape):
+    factor = np.random.default_rng(0).normal(size=shape)
+    squares = np.linalg.svd(factor, compute_uv=False)[::-1] ** 2
+    np.testing.assert_allclose(gram_eigenvalues(factor), squares, rtol=1e-9)
 
 
 def test_a_matrix_with_nan_is_refused():

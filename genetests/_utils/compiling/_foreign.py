@@ -19,9 +19,9 @@ def call(builder: Any, symbol: str, returns: Any, values: list[Any]) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, symbol), values)
 
 
-def lapack_routine(name: str) -> Any:
-    """For use in a kernel. Each argument is an array that begins with what Fortran expects."""
-    symbol = named(name, get_cython_function_address("scipy.linalg.cython_lapack", name))
+def fortran_routine(library: str, name: str) -> Any:
+    """Of "blas" or "lapack", for a kernel. Each argument is an array that begins with its value."""
+    symbol = named(name, get_cython_function_address(f"scipy.linalg.cython_{library}", name))
 
     def signature_of(_: Any, *arrays: Any) -> Any:
         return types.void(*arrays) if all(array.layout == "C" for array in arrays) else None

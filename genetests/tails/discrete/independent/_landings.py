@@ -39,7 +39,9 @@ class Landings(NamedTuple):
 
 @inner
 def new_landings(cells: Cells) -> Landings:
-    n, most = cells.outliers.size, np.diff(cells.first).max()
+    n, most = cells.outliers.size, 0
+    for pool in range(cells.first.size - 1):
+        most = max(most, cells.first[pool + 1] - cells.first[pool])
     return Landings(np.empty(n), np.empty(n), np.empty(most, np.int64), np.empty((n, most)))
 
 

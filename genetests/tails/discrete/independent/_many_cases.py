@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from genetests._utils import Array, Floats, Ints, Rng, inner, jit, new_stream, uniforms
+from genetests._utils import Array, Floats, Ints, Rng, diagonalize, inner, jit, new_stream, uniforms
 from ..._estimate import TailEstimate, make_estimate
 from ...exact import log_two_point_tails
 from .._base import ScoreConstraint
@@ -193,12 +193,13 @@ def _regression(gram: Floats, information: Floats) -> tuple[Floats, Floats]:
 @inner
 def _power(matrix: Floats, exponent: float) -> Floats:
     """On the eigenvalues that are positive beyond rounding."""
-    values, axes = np.linalg.eigh(matrix)
+    axes = matrix.copy()
+    values = diagonalize(axes, True)
     scaled, plain = np.zeros(matrix.shape), np.empty(matrix.shape)
     for j in range(values.size):
         factor = values[j] ** exponent if values[j] > 1e-12 * max(values[-1], 1e-288) else 0.0
         for i in range(values.size):
-            scaled[i, j], plain[j, i] = factor * axes[i, j], axes[i, j]
+            scaled[i, j], plain[j, i] = factor * axes[j, i], axes[j, i]
     return np.dot(scaled, plain)
 
 

@@ -142,7 +142,9 @@ class Lottery(NamedTuple):
 
 @jit
 def lottery_of(ways: Ways, hazards: Floats, chances: Floats) -> Lottery:
-    before, hazard = chances.copy(), np.cumsum(hazards)
+    before, hazard = chances.copy(), hazards.copy()
+    for unit in range(1, hazard.size):
+        hazard[unit] += hazard[unit - 1]
     for way in range(1, before.size):
         if ways.unit[way] == ways.unit[way - 1]:
             before[way] += before[way - 1]

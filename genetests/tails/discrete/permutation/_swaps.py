@@ -98,7 +98,9 @@ def _shuffle(
     fixed_group, active, moving_group = leading.group, leading.active, other_side.group
     rows, labels = row_side.values, label_side.values
     n, k, stream = starts[-1], rows.shape[1], new_stream(rng)
-    partner, blocks = np.arange(n), scores.reshape(len(scores), labels.shape[1], k)
+    partner, blocks = np.empty(n, np.int64), scores.reshape(len(scores), labels.shape[1], k)
+    for i in range(n):
+        partner[i] = i
     for p in range(len(scores)):
         for s in range(active.size):
             for i in range(starts[s], starts[s] + active[s]):
