@@ -40,8 +40,9 @@ def run_console(transcript):
             stderr=subprocess.STDOUT,
             text=True,
         )
+        printed = re.sub("genetests: Compiling .*\n", "", finished.stdout)  # on an empty cache
         if shown:
-            matches = doctest.OutputChecker().check_output(shown, finished.stdout, FLAGS)
+            matches = doctest.OutputChecker().check_output(shown, printed, FLAGS)
             assert matches, f"$ {command}\n{finished.stdout}"
         else:
             assert finished.returncode == 0, f"$ {command}\n{finished.stdout}"

@@ -85,7 +85,8 @@ def test_a_scan_survives_ctrl_c_and_a_kill(run):
     process = start(f"{scan} --out a.tsv")
     wait_for_blocks(process, 1)
     process.send_signal(signal.SIGINT)
-    errors = [line for line in process.communicate()[1].splitlines() if "warning" not in line]
+    said = process.communicate()[1].splitlines()
+    errors = [line for line in said if "warning" not in line and "Compiling" not in line]
     assert process.returncode == 130
     assert errors[-2:] == [
         "genetests: Family: gaussian.",
