@@ -60,7 +60,8 @@ def leukemia(outcome, has_sets):
     adata, go = gt.datasets.leukemia(), gt.datasets.gene_ontology()
     if not has_sets:
         return (adata[:, ::40], outcome), {}
-    return (adata, outcome), {"sets": dict(list(go.items())[::100]), "covariates": ["sex", "age"]}
+    covariates = [name for name in ("sex", "age") if name != outcome]
+    return (adata, outcome), {"sets": dict(list(go.items())[::100]), "covariates": covariates}
 
 
 def fit(estimator, outcome, null):
