@@ -63,4 +63,5 @@ class Rotation(NormalNull):
     def _class_weights(self) -> Floats:
         """μ, the positive eigenvalues of r'r."""
         residuals = self.fit.model.residuals.reshape(len(self.fit.model.residuals), -1)
-        return np.linalg.eigvalsh(residuals.T @ residuals)[-max(residuals.shape[1] - 1, 1) :]
+        values = np.linalg.eigvalsh(residuals.T @ residuals).astype(np.float64)
+        return values[-max(residuals.shape[1] - 1, 1) :]
