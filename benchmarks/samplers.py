@@ -52,7 +52,7 @@ def measure(event, truth, method, runs):
     if sum(estimate.converged for estimate in estimates) < runs / 2:
         return math.inf, math.inf
     errors = 10.0 ** (np.array([estimate.log10_pvalue for estimate in estimates]) - truth) - 1.0
-    ess = np.mean([estimate.diagnostics["chain_ess"] for estimate in estimates])
+    ess = np.mean([estimate.diagnostics["chain_ess"]() for estimate in estimates])
     # Errors below the rounding of the weights say nothing of the sampler.
     return max(np.mean(errors**2), 1e-18) * seconds, seconds / ess
 

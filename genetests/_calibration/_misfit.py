@@ -5,7 +5,6 @@ than a normal one, by about the factor exp(κ₄z⁴/24 + κ₃²z⁶/72). If it
 model's, or its mean is m SDs, the factor is exp((δ + m²)z²/2).
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from scipy import special
 from genetests._statistics import Score
 from genetests._utils import Array, BySample, Floats, Ints, jit_brief, jit_vectorized
 from genetests.nulls import NullModel, Residuals
+from ._normality import FEWEST_VALUES, normality_pvalue
 
 _SIGNIFICANT = 1e-3
 _FEWEST_TO_TELL = 30
@@ -77,7 +77,9 @@ class ResidualShapes:
         # A few huge counts hide from that test in its own noise.
         self.is_mismatched |= declared.may_be_overdispersed and bool(overdispersion(model))
         self.look_normal = declared.are_normal and not self.is_mismatched and sizes.size == 1
-        self.look_normal = self.look_normal and _look_normal(residuals / np.sqrt(assumed))
+        if self.look_normal and n >= FEWEST_VALUES:
+            standardized = residuals[:, 0] / np.sqrt(assumed[:, 0])
+            self.look_normal = normality_pvalue(standardized) >= _SIGNIFICANT
         if not self.is_mismatched:
             mean, expected = 0.0 * mean, second
 
@@ -139,20 +141,13 @@ class ResidualShapes:
         scale = np.tile(np.sqrt(found / np.maximum(assumed, 1e-300)), score.n_classes)
         matrix = score.matrix * scale[:, None] * (1.0 if score.is_factor else scale)
         shift = by_sample[:, 0] @ free if score.n_classes == 1 else 0.0
-        return replace(score, values=score.values - shift, matrix=matrix)
+        return score.like(score.values - shift, matrix)
 
 
 def overdispersion(model: NullModel) -> float | None:
     """Pearson's estimate of the dispersion, if it is clearly above 1."""
     dispersion = float(model.standardized @ model.standardized / model.df)
     return dispersion if dispersion > 1.1 + 4.0 * np.sqrt(2.0 / model.df) else None
-
-
-def _look_normal(values: Floats) -> bool:
-    """By D'Agostino and Pearson's test of skewness and kurtosis, which needs 20 values."""
-    from scipy.stats import normaltest
-
-    return len(values) < 20 or bool(normaltest(values[:, 0]).pvalue >= _SIGNIFICANT)
 
 
 @jit_vectorized

@@ -209,7 +209,7 @@ class Policy:
         if statistic.collapses or (adjusted := scorer.adjust_all(columns.features)) is None:
             score = scored.score() if scorer is scored.scorer else scored.score_by(scorer)
             return shapes.misfit(statistic.collapse(score.matrix.T))
-        terms = columns.features.derived((shapes, scorer), lambda: shapes.terms(adjusted.T))
+        terms = columns.features.derived((shapes, scorer), lambda: shapes.terms(adjusted[0].T))
         return shapes.misfit_among(terms, columns.positions, columns.weights)
 
     def _is_exchangeable(self, scored: ScoredSet, event: Event) -> bool:

@@ -5,11 +5,12 @@ a uniformly random direction, so ‖Z̃'r‖²/r'r has the studentized null of a
 projected by least squares. That needs no n × n matrix.
 """
 
+import math
 from functools import cached_property, partial
 
 import numpy as np
 
-from genetests._statistics import Score, ScoredSet, Scorer
+from genetests._statistics import ScoredSet, Scorer
 from genetests._utils import Floats
 from genetests.tails.discrete.rotation import RotationConstraint
 from ._null import Event, NormalNull
@@ -31,15 +32,12 @@ class Rotation(NormalNull):
             return "null='rotation' takes no kinship and no strata."
         return None
 
-    def score(self, scored: ScoredSet) -> Score:
-        """As if the first class's residuals were those of a linear model."""
-        return scored.score_by(self.scorer)
-
     def of_set(self, scored: ScoredSet) -> Event:
         statistic, df, classes = self.facts.statistic, self.scorer.model.df, self._class_weights
-        score = statistic.score_of_terms(self.score(scored))
-        eigenvalues, u = score.eigenvalues(), score.matrix @ scored.model.residuals
-        ratio = float(np.vdot(u, u)) / classes.sum()
+        residuals = scored.model.residuals
+        score = statistic.score_of_terms(scored.score_by(self.scorer))
+        u = score.values if residuals.ndim == 1 else (score.matrix @ residuals).ravel()
+        eigenvalues, ratio = score.eigenvalues(), float(u @ u) / math.fsum(classes)
         weights, multiplicities = shifted_spectrum(eigenvalues, ratio, df)
         if classes.size == 1:
             return ratio_event(self.name, ratio, weights, multiplicities, eigenvalues[-1])
@@ -57,6 +55,7 @@ class Rotation(NormalNull):
 
     @cached_property
     def scorer(self) -> Scorer:
+        """As if the first class's residuals were those of a linear model."""
         return Scorer(self.fit.model.as_linear())
 
     @cached_property

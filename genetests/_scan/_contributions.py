@@ -57,7 +57,7 @@ class Explainer:
         reading = self.reader.read(chosen.columns)
         try:
             columns = self.reader.selector(reading, chosen)(0)
-            score = Scorer(self.model).score(columns, adjusted=None, needs_factor=False)
+            score = Scorer(self.model).score(columns, needs_factor=False)
             if not score.variances().any():
                 raise Untestable(EXPLAINED_BY_COVARIATES)
             features = self.competitive.by_feature(columns) if self.competitive else None

@@ -45,7 +45,7 @@ class GeneExplainer:
         last = len(chosen) - 1 - chosen[::-1].argmax(axis=0)
         weights = gene.weights[last, used] * variants.densities[used]
         columns = Columns(variants.features, used, weights)
-        score = ScoredSet(ready.scorer, columns, None).score()
+        score = ScoredSet(ready.scorer, columns).score()
         sd = np.sqrt(score.dispersion * score.variances()) * np.sign(weights)
         masks = [*map(str, gene.masks)]
         table = pd.DataFrame(index=pd.Index(gene.variants, name="variant")[used])

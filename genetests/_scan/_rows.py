@@ -159,7 +159,9 @@ class Measurement:
     def _generator(self, name: Hashable) -> Rng:
         """A stream that depends on the seed and the row's name alone."""
         digest = hashlib.blake2b(str(name).encode(errors="replace"), digest_size=16).digest()
-        return np.random.default_rng([self.seed, int.from_bytes(digest)])
+        # As from the two whole numbers, which NumPy is slow to split into words.
+        seed = self.seed.to_bytes(4 * max(-(-self.seed.bit_length() // 32), 1), "little")
+        return np.random.default_rng(np.frombuffer(seed + digest[::-1], "<u4"))
 
 
 def _failure(position: int, n_features: int, reason: str) -> Row:

@@ -10,7 +10,7 @@ import numpy as np
 from genetests._calibration import Concern, Event, Policy
 from genetests._statistics import ScoredSet, Scorer
 from genetests._study import CELLS_PER_BLOCK, Membership, Reading, SetReader
-from genetests._utils import Floats, Ints, Untestable
+from genetests._utils import Untestable
 from ._competitive import CompetitivePolicy
 from ._loop import block_size
 
@@ -24,16 +24,6 @@ class Analysis(NamedTuple):
     policy: Policy | CompetitivePolicy
 
 
-class _InMemory(NamedTuple):
-    reading: Reading
-    adjusted: dict[Scorer, Floats | None]
-
-    @classmethod
-    def read(cls, reader: SetReader, columns: Ints, analyses: Sequence[Analysis]) -> "_InMemory":
-        reading, scorers = reader.read(columns), {analysis.scorer for analysis in analyses}
-        return cls(reading, {scorer: scorer.adjust_all(reading.features) for scorer in scorers})
-
-
 @dataclass(frozen=True)
 class SetBlock:
     """Its rows go set by set, and within a set by analysis."""
@@ -42,7 +32,7 @@ class SetBlock:
     analyses: Sequence[Analysis]
     sets: Membership
     first_set: int
-    shared: _InMemory | None
+    shared: Reading | None
 
     @property
     def positions(self) -> range:
@@ -55,14 +45,14 @@ class SetBlock:
 
     def open(self) -> Callable[[int], Event]:
         reader, analyses = self.reader, self.analyses
-        data = self.shared or _InMemory.read(reader, np.unique(self.sets.columns), analyses)
-        select = lru_cache(maxsize=1)(reader.selector(data.reading, self.sets))
-        n_missing = data.reading.features.n_missing
+        reading = self.shared or reader.read(np.unique(self.sets.columns))
+        select = lru_cache(maxsize=1)(reader.selector(reading, self.sets))
+        n_missing = reading.features.n_missing
         reports_missing = not reader.loader.ARE_GENOTYPES and n_missing.any()
 
         @lru_cache(maxsize=1)
         def scored(place: int, scorer: Scorer) -> ScoredSet:
-            return ScoredSet(scorer, select(place), data.adjusted[scorer])
+            return ScoredSet(scorer, select(place))
 
         def event_at(row: int) -> Event:
             place, analysis = row // len(analyses), analyses[row % len(analyses)]
@@ -85,7 +75,7 @@ def set_blocks(reader: SetReader, sets: Membership, analyses: Sequence[Analysis]
     used = np.flatnonzero(np.bincount(sets.columns))
     # Sets that overlap much, in data that is small, share one reading and one projection.
     is_shared = len(used) <= most_features and len(sets.columns) > 2 * len(used)
-    shared = _InMemory.read(reader, used, analyses) if is_shared else None
+    shared = reader.read(used) if is_shared else None
     most_sets = block_size(n_sets, _SETS_PER_BLOCK)
     blocks, start = [], 0
     while start < n_sets:

@@ -53,9 +53,9 @@ def grouping_of(table: pd.DataFrame) -> list[str]:
 def adjusted_and_ranked(table: pd.DataFrame, correction: str) -> pd.DataFrame:
     """Fills in the columns that follow from `log10_pvalue`."""
     log10_pvalues = table["log10_pvalue"].to_numpy(np.float64)
-    groups = next((table[name].to_numpy() for name in grouping_of(table)), np.zeros(len(table)))
-    adjusted = np.empty(len(table))
-    for rows in table.groupby(groups, sort=False).indices.values():
+    adjusted, keys = np.empty(len(table)), grouping_of(table)
+    groups = table.groupby(keys, sort=False, observed=True).indices if keys else {"": slice(None)}
+    for rows in groups.values():
         adjusted[rows] = adjust(log10_pvalues[rows], correction)
     table["log10_pvalue_adj"] = adjusted
     table["pvalue"], table["pvalue_adj"] = 10.0**log10_pvalues, 10.0**adjusted

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -34,13 +34,19 @@ class Score:
 
     def eigenvalues(self) -> Floats:
         """Its positive eigenvalues in increasing order, from the smaller Gram matrix."""
-        if self.is_factor:
-            values = gram_eigenvalues(np.ascontiguousarray(self.matrix))
-        else:
-            values = eigvalsh(self.matrix)
+        values = self._spectrum()
         if not (values.size and values[-1] > 0.0):
             raise Untestable(EXPLAINED_BY_COVARIATES)
-        return values[values.searchsorted(max(RESOLUTION * values[-1], math.ulp(0.0))) :]
+        least = max(RESOLUTION * values[-1], math.ulp(0.0))
+        return values if values[0] >= least else values[values >= least]
+
+    def _spectrum(self) -> Floats:
+        if self.is_factor:
+            return gram_eigenvalues(np.ascontiguousarray(self.matrix))
+        return eigvalsh(self.matrix)
+
+    def like(self, values: Floats, matrix: Floats) -> "Score":
+        return Score(values, matrix, self.is_factor, self.dispersion, self.n_classes)
 
     def combined(self, combine: Callable[[Floats], Floats]) -> "Score":
         """The score of the features that `combine` makes of classes × features × anything."""
@@ -50,4 +56,4 @@ class Score:
             return np.ascontiguousarray(combined.reshape(-1, combined.shape[2]))
 
         matrix = by_class(self.matrix) if self.is_factor else by_class(by_class(self.matrix).T)
-        return replace(self, values=by_class(self.values).ravel(), matrix=matrix)
+        return self.like(by_class(self.values).ravel(), matrix)

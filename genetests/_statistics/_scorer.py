@@ -3,13 +3,16 @@
 from functools import cached_property
 from typing import Self
 
-from genetests._study import Columns, Features, Sets, weighted_rows
-from genetests._utils import BySample, Floats, jit, jit_vectorized
+import numpy as np
+
+from genetests._study import Columns, Features, Sets
+from genetests._utils import BySample, Floats, inner, jit_vectorized
 from genetests.nulls import DiagonalWhitener, NullModel
 from ._carrier_route import CarrierRoute
 from ._independent_route import IndependentRoute
 from ._kernels import Kernel
 from ._score import EXPLAINED, Score
+from ._shared_route import SharedScore
 from ._statistic import SetStatistic
 
 
@@ -23,22 +26,21 @@ class Scorer:
         self.model, self.kernel = model, kernel
         self._is_diagonal = isinstance(model.whiten, DiagonalWhitener)
 
-    def adjust_all(self, features: Features) -> Floats | None:
-        """W' of a whole block, where it can be made feature by feature and then shared."""
+    def adjust_all(self, features: Features) -> tuple[Floats, Floats] | None:
+        """W' and u of a whole block, where they can be made feature by feature and then shared."""
         if features.indices is not None or not self._is_diagonal or self.kernel is not None:
             return None
-        rows = features.data.reshape(-1, features.n_samples)
-        return features.derived(self, lambda: self._adjust(rows.copy()))
+        shape = -1, features.n_samples
+        return features.derived(self, lambda: self._adjust(features.data.reshape(shape).copy()))
 
-    def score(self, columns: Columns, adjusted: Floats | None, needs_factor: bool) -> Score:
+    def score(self, columns: Columns, needs_factor: bool) -> Score:
         model = self.model
-        if adjusted is not None:
-            factor = weighted_rows(adjusted, columns.positions, columns.weights)
-        elif not needs_factor and columns.is_sparse and self._carriers.is_cheaper(columns):
+        if adjusted := self.adjust_all(columns.features):
+            return SharedScore(*adjusted, columns, model.dispersion)
+        if not needs_factor and columns.is_sparse and self._carriers.is_cheaper(columns):
             return self._carriers.score(columns)
-        else:
-            factor = self._adjust(columns.dense())
-        return Score(factor @ model.standardized, factor, True, model.dispersion, model.n_classes)
+        factor, values = self._adjust(columns.dense())
+        return Score(values, factor, True, model.dispersion, model.n_classes)
 
     def score_sets(
         self, features: Features, sets: Sets, n_first: int
@@ -47,17 +49,16 @@ class Scorer:
         assert isinstance(self._carriers, IndependentRoute)
         return self._carriers.scores(features, sets, n_first)
 
-    def _adjust(self, rows: Floats) -> Floats:
-        """It may overwrite the rows."""
-        whiten = self.model.whiten
+    def _adjust(self, rows: Floats) -> tuple[Floats, Floats]:
+        """W' and u. It may overwrite the rows."""
+        model = self.model
         # Every model has an intercept. Taking off the first sample's value is exact, so a large
         # offset costs no digits.
-        if isinstance(whiten, DiagonalWhitener):
-            _shift_and_scale(rows, whiten.root_weights)
+        if isinstance(model.whiten, DiagonalWhitener):
+            factors = model.whiten.root_weights
         else:
-            rows = whiten(rows - rows[:, :1])
-        _project_rows(rows, self.model.basis)
-        return rows
+            rows, factors = model.whiten(rows - rows[:, :1]), np.empty(0)
+        return rows, _project_rows(rows, factors, model.basis, model.standardized)
 
     @cached_property
     def _carriers(self) -> CarrierRoute | IndependentRoute:
@@ -67,17 +68,16 @@ class Scorer:
 class ScoredSet:
     """A set's columns as the kernel maps them, and their score, which its statistics share."""
 
-    def __init__(self, scorer: Scorer, columns: Columns, adjusted: Floats | None) -> None:
+    def __init__(self, scorer: Scorer, columns: Columns) -> None:
         if scorer.kernel is not None:
             columns = Columns.from_rows(scorer.kernel.feature_map(columns.dense()))
-        self.columns, self.model = columns, scorer.model
-        self.scorer, self._adjusted = scorer, adjusted
+        self.columns, self.model, self.scorer = columns, scorer.model, scorer
         self._scores: dict[bool | Scorer, Score] = {}
         self._collapsed: dict[SetStatistic, BySample] = {}
 
     @classmethod
     def with_score(cls, scorer: Scorer, columns: Columns, score: Score) -> Self:
-        scored = cls(scorer, columns, None)
+        scored = cls(scorer, columns)
         scored._scores[False] = score
         return scored
 
@@ -96,40 +96,45 @@ class ScoredSet:
 
     def score(self, needs_factor: bool = False) -> Score:
         if needs_factor not in self._scores:
-            score = self.scorer.score(self.columns, self._adjusted, needs_factor)
-            self._scores[needs_factor] = score
+            self._scores[needs_factor] = self.scorer.score(self.columns, needs_factor)
         return self._scores[needs_factor]
 
     def score_by(self, other: Scorer) -> Score:
         """Under another model, and with its factor."""
         if other not in self._scores:
-            adjusted = other.adjust_all(self.columns.features)
-            self._scores[other] = other.score(self.columns, adjusted, needs_factor=True)
+            self._scores[other] = other.score(self.columns, needs_factor=True)
         return self._scores[other]
 
 
-@jit
-def _shift_and_scale(rows: Floats, factors: Floats) -> None:
-    for j in range(rows.shape[0]):
-        first = rows[j, 0]
-        for i in range(rows.shape[1]):
-            rows[j, i] = (rows[j, i] - first) * factors[i]
-
-
 @jit_vectorized
-def _project_rows(rows: Floats, basis: Floats) -> None:
-    """In place. Loops rather than BLAS, whose rounding would depend on the other rows."""
-    for j in range(rows.shape[0]):
-        row, left, removed = rows[j], 0.0, 0.0
-        for b in range(basis.shape[0]):
-            direction, along = basis[b], 0.0
+def _project_rows(rows: Floats, factors: Floats, basis: Floats, standardized: Floats) -> Floats:
+    """In place, after whitening by the `factors` if there are any. Returns each row's score.
+
+    Loops rather than BLAS, whose rounding would depend on the other rows.
+    """
+    scores = np.zeros(len(rows))
+    for j in range(len(rows)):
+        row, left, removed, score = rows[j], 0.0, 0.0, 0.0
+        _shift_and_scale(row, factors)
+        for b in range(len(basis)):
+            along = 0.0
             for i in range(row.size):
-                along += direction[i] * row[i]
+                along += basis[b, i] * row[i]
             for i in range(row.size):
-                row[i] -= along * direction[i]
+                row[i] -= along * basis[b, i]
             removed += along * along
         for i in range(row.size):
-            left += row[i] * row[i]
+            left, score = left + row[i] * row[i], score + row[i] * standardized[i]
         if left <= EXPLAINED * removed:
             for i in range(row.size):
                 row[i] = 0.0
+        else:
+            scores[j] = score
+    return scores
+
+
+@inner
+def _shift_and_scale(row: Floats, factors: Floats) -> None:
+    first = row[0]
+    for i in range(factors.size):
+        row[i] = (row[i] - first) * factors[i]

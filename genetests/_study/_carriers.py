@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from genetests._utils import BySample, Floats, Ints, inner, jit_brief
+from genetests._utils import BySample, Floats, Ints, jit, jit_brief
 from ._features import Columns
 
 _TIED_SHARE = 0.75
@@ -15,8 +15,11 @@ def rests_on_few_samples(columns: Columns) -> bool:
     they share an outcome: a common accident that normal errors would all but rule out.
     """
     features = columns.features
-    stored = features.data, features.indptr, features.n_samples, features.sd
-    return _tied_share(*stored, columns.positions, columns.weights) > 0.5
+    are_tied = features.derived(
+        _are_tied, lambda: _are_tied(features.data, features.indptr, features.n_samples)
+    )
+    variances = (features.sd[columns.positions] * columns.weights) ** 2
+    return bool(variances @ (are_tied[columns.positions] - 0.5) > 0.0)
 
 
 def effective_carriers(z: BySample) -> float:
@@ -41,27 +44,18 @@ def _effective_carriers(data: Floats, indptr: Ints, n: int) -> float:
     return squared_seconds / fourths if fourths > 0.0 else float(n)
 
 
-@jit_brief
-def _tied_share(
-    data: Floats, indptr: Ints, n: int, sd: Floats, positions: Ints, weights: Floats
-) -> float:
-    tied, total = 0.0, 1e-300
-    for j in range(positions.size):
-        variance = (sd[positions[j]] * weights[j]) ** 2
-        total += variance
-        tied += variance * _is_tied(data[indptr[positions[j]] : indptr[positions[j] + 1]], n)
-    return tied / total
-
-
-@inner
-def _is_tied(values: Floats, n: int) -> bool:
-    """Of n values, of which those that are not stored are 0. By Boyer and Moore's vote."""
-    candidate, lead = 0.0, n - values.size
-    for value in values:
-        if lead == 0:
-            candidate = value
-        lead += 1 if value == candidate else -1
-    count = (n - values.size) * (candidate == 0.0)
-    for value in values if lead >= (2.0 * _TIED_SHARE - 1.0) * n else values[:0]:
-        count += value == candidate
-    return count >= _TIED_SHARE * n
+@jit
+def _are_tied(data: Floats, indptr: Ints, n: int) -> Floats:
+    """1 for a feature that has one value in most samples. By Boyer and Moore's vote."""
+    result = np.empty(indptr.size - 1)
+    for j in range(result.size):
+        n_zeros = n - (indptr[j + 1] - indptr[j])
+        candidate, lead = 0.0, n_zeros
+        for entry in range(indptr[j], indptr[j + 1]):
+            candidate = candidate if lead else data[entry]
+            lead += 1 if data[entry] == candidate else -1
+        count = n_zeros * (candidate == 0.0)
+        for entry in range(indptr[j], indptr[j + 1]):
+            count += data[entry] == candidate
+        result[j] = count >= _TIED_SHARE * n
+    return result

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 from scipy import sparse
@@ -24,6 +24,8 @@ from genetests.io.matrices import Matrix
 CELLS_PER_BLOCK = 2**23  # samples × features read at once: 64 MB when dense
 _MOST_DENSE_CELLS = 2**25
 
+Table = TypeVar("Table")
+
 
 @dataclass(frozen=True)
 class Features:
@@ -39,13 +41,13 @@ class Features:
     mean: Floats
     sd: Floats  # exactly 0 for a constant feature
     n_missing: Floats
-    _derived: dict[Hashable, Floats] = field(default_factory=dict, init=False, repr=False)
+    _derived: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
-    def derived(self, key: Hashable, make: Callable[[], Floats]) -> Floats:
+    def derived(self, key: Hashable, make: Callable[[], Table]) -> Table:
         """A table with a row for each feature, made once for all the sets that they are in."""
         if key not in self._derived:
             self._derived[key] = make()
-        return self._derived[key]
+        return cast(Table, self._derived[key])
 
     @classmethod
     def from_block(cls, block: BySample) -> Self:
@@ -61,6 +63,21 @@ class Features:
         return cls(data, indices, indptr, n_samples, mean, sd, n_missing)
 
 
+class Sets(NamedTuple):
+    """Several sets of the same features. Set i has the members from `bounds[i]` to the next."""
+
+    positions: Ints
+    weights: Floats
+    bounds: Ints
+
+
+class Company(NamedTuple):
+    """The sets of a block, and what has been worked out for several of them at once."""
+
+    sets: Sets
+    derived: dict[Hashable, Floats]
+
+
 @dataclass(slots=True)
 class Columns:
     """A set's weighted columns, before the covariates are projected out."""
@@ -70,6 +87,8 @@ class Columns:
     weights: Floats
     densest: float = 0.1  # the share of stored cells up to which they count as sparse
     origins: Ints | None = None  # the column of X of each of `features`
+    company: Company | None = None
+    place: int = 0  # in it
 
     def in_x(self) -> Ints:
         assert self.origins is not None
@@ -109,14 +128,6 @@ class Columns:
         arrays = features.data, features.indices, features.indptr
         shape = features.n_samples, self.positions.size
         return sparse.csc_array(_gather(*arrays, self.positions, self.weights), shape)
-
-
-class Sets(NamedTuple):
-    """Several sets of the same features. Set i has the members from `bounds[i]` to the next."""
-
-    positions: Ints
-    weights: Floats
-    bounds: Ints
 
 
 def read_finite(matrix: Matrix, rows: Ints, columns: Ints) -> BySample:

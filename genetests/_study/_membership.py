@@ -193,10 +193,10 @@ def _expand(codes: Ints, matches: _Matches) -> tuple[Ints, Ints]:
     columns = columns[np.argsort(members, kind="stable")]
     counts = np.bincount(members, minlength=len(matches.found))
     starts = np.cumsum(counts) - counts
-    sizes = counts[codes]
     if counts.max() == 1:
-        entries = np.flatnonzero(sizes)
+        entries = np.flatnonzero(matches.found[codes])
         return entries, columns[starts[codes[entries]]]
+    sizes = counts[codes]
     entries = np.repeat(np.arange(len(codes)), sizes)
     shifts = starts[codes] - (np.cumsum(sizes) - sizes)
     return entries, columns[shifts[entries] + np.arange(len(entries))]

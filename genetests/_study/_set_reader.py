@@ -7,7 +7,7 @@ import numpy as np
 
 from genetests._utils import Floats, Ints, Untestable
 from genetests.io.matrices import Matrix
-from ._features import Columns, Features
+from ._features import Columns, Company, Features, Sets
 from ._loaders import Loader
 from ._membership import Membership
 
@@ -46,7 +46,8 @@ class SetReader:
         weights = reading.weights[positions] * (1.0 if sets.weights is None else sets.weights)
         usable = np.flatnonzero(weights)
         positions, weights = positions[usable], weights[usable]
-        bounds = np.searchsorted(usable, sets.indptr).tolist()
+        company = Company(Sets(positions, weights, np.searchsorted(usable, sets.indptr)), {})
+        bounds = company.sets.bounds.tolist()
 
         def select(place: int) -> Columns:
             start, stop = bounds[place], bounds[place + 1]
@@ -64,6 +65,8 @@ class SetReader:
                 positions[start:stop],
                 weights[start:stop],
                 origins=reading.columns,
+                company=company,
+                place=place,
             )
 
         return select

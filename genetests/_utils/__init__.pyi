@@ -11,6 +11,7 @@ from ._checks import (
     check_fraction,
     check_number,
 )
+from ._eigen import diagonalize, eigh, eigvalsh, gram_eigenvalues
 from ._errors import (
     GenetestsWarning,
     InputError,
@@ -23,10 +24,6 @@ from ._errors import (
 from ._files import WRITING, check_writable, is_stream, write_atomically
 from ._linalg import (
     Basis,
-    diagonalize,
-    eigh,
-    eigvalsh,
-    gram_eigenvalues,
     sample_slices,
     weighted_gram,
 )
@@ -61,9 +58,11 @@ __all__ = [
     "check_fraction",
     "check_number",
     "check_writable",
-    "diagonalize", "eigh",
+    "diagonalize",
+    "eigh",
     "eigvalsh",
-    "examples", "gram_eigenvalues",
+    "examples",
+    "gram_eigenvalues",
     "import_extra",
     "inner",
     "inner_vectorized",
@@ -81,8 +80,9 @@ __all__ = [
     "single_threaded_blas",
     "skipped",
     "stop_if_cancelled",
-    "suggestion", "uniforms",
+    "suggestion",
+    "uniforms",
     "warn",
     "weighted_gram",
     "write_atomically",
-]  # fmt: skip
+]

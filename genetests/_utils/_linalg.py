@@ -1,60 +1,13 @@
-"""Linear algebra that holds neither the GIL nor a second copy of a biobank's covariates."""
+"""Linear algebra that holds no second copy of a biobank's covariates."""
 
-import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ._typing import Array, Floats
-from .compiling import fortran_routine, jit
 
 _SAMPLES_AT_ONCE = 4096
-_VECTORS, _NO_VECTORS, _LOWER, _TRANSPOSED, _AS_IT_IS = b"VNLTN"
-
-_dsyevd, _dsyrk = fortran_routine("lapack", "dsyevd"), fortran_routine("blas", "dsyrk")
-
-
-def eigvalsh(matrix: Floats) -> Floats:
-    """NumPy's holds the GIL for all but large matrices."""
-    return diagonalize(np.array(matrix.T, np.float64, order="C"), False)
-
-
-def eigh(matrix: Floats) -> tuple[Floats, Floats]:
-    vectors = np.array(matrix.T, np.float64, order="C")
-    return diagonalize(vectors, True), vectors.T
-
-
-@jit
-def gram_eigenvalues(factor: Floats) -> Floats:
-    """Of the smaller of FF' and F'F, for a C-ordered F. One call, so the GIL changes hands once."""
-    k, n = factor.shape
-    gram, scales = np.zeros((min(k, n), min(k, n))), np.zeros(2)
-    job, size = np.empty(2, np.uint8), np.empty(4, np.int32)
-    job[0], job[1], scales[0] = _LOWER, _TRANSPOSED if k <= n else _AS_IT_IS, 1.0
-    size[0], size[1], size[2], size[3] = min(k, n), max(k, n), max(n, 1), max(min(k, n), 1)
-    _dsyrk(job, job[1:], size, size[1:], scales, factor, size[2:], scales[1:], gram, size[3:])
-    return diagonalize(gram, False)
-
-
-@jit
-def diagonalize(matrix: Floats, wants_vectors: bool) -> Floats:
-    """The eigenvalues, in increasing order. The matrix is lost, or becomes the vectors, as rows."""
-    n = len(matrix)
-    for i in range(n):
-        for j in range(n):
-            if not abs(matrix[i, j]) < math.inf:
-                raise np.linalg.LinAlgError("Array must not contain infs or NaNs.")
-    # So little room makes LAPACK work in blocks of 8, which is quickest for the usual set.
-    n_work, n_indices = 1 + (10 if n < 200 else 40) * n + 2 * n * n * wants_vectors, 3 + 5 * n
-    values, work, indices = np.empty(n), np.empty(n_work), np.empty(n_indices, np.int32)
-    job, size, info = np.empty(2, np.uint8), np.empty(4, np.int32), np.zeros(1, np.int32)
-    job[0], job[1] = _VECTORS if wants_vectors else _NO_VECTORS, _LOWER
-    size[0], size[1], size[2], size[3] = n, max(n, 1), n_work, n_indices
-    _dsyevd(job, job[1:], size, matrix, size[1:], values, work, size[2:], indices, size[3:], info)
-    if info[0]:
-        raise np.linalg.LinAlgError("Eigenvalues did not converge")
-    return values
 
 
 def sample_slices(n_samples: int) -> Iterator[slice]:

@@ -6,7 +6,8 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from genetests import GenetestsWarning, GlobalTest, RatioTest, datasets
+from genetests import GenetestsWarning, GlobalTest, RatioTest
+from genetests.datasets._loaders import gene_ontology, leukemia_tables
 from ._table import format_pvalue
 
 _TOP = 10
@@ -14,21 +15,22 @@ _WIDTH = 100
 
 
 def run_demo() -> None:
-    adata, go = datasets.leukemia(), datasets.gene_ontology()
-    patients = f"{adata.n_obs} adults with acute lymphoblastic leukemia"
-    _paragraph(f"{patients}, {adata.n_vars:,} genes (Chiaretti et al., Blood 2004).")
+    (expression, patients), go = leukemia_tables(), gene_ontology()
+    lineage, covariates = patients["lineage"], patients[["sex", "age"]]
+    who = f"{len(patients)} adults with acute lymphoblastic leukemia"
+    _paragraph(f"{who}, {expression.shape[1]:,} genes (Chiaretti et al., Blood 2004).")
 
     _heading("Global test: which Gene Ontology terms tell T from B lineage, given sex and age?")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Using .* samples", GenetestsWarning)  # in the report
-        sets = GlobalTest().fit(adata, "lineage", sets=go, covariates="sex + age")
+        sets = GlobalTest().fit(expression, lineage, sets=go, covariates=covariates)
     _paragraph(sets.report_)
     top = sets.summary(_TOP)
     _table(top, {"set": top.index, "genes": top["n_features"]}, {"term": top["description"]})
     _paragraph(_tally(sets.results_, "sets", sets.screen))
 
     _heading("Ratio test: which genes differ in expression between T and B lineage?")
-    genes = RatioTest(log_base=2).fit(adata, "lineage", reference="B")
+    genes = RatioTest(log_base=2).fit(expression, lineage, reference="B")
     _paragraph(genes.report_)
     top = genes.summary(_TOP)
     intervals = top[["ratio", "ratio_low", "ratio_high"]].to_numpy()

@@ -10,6 +10,7 @@ from pathlib import Path
 from threading import Thread
 
 from genetests._utils import WRITING, InputError
+from ._imports import put_off
 from ._messages import say, shell_wording
 from ._options import Options, checkpoint_path
 from ._parser import parse
@@ -61,6 +62,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(options: Options) -> None:
+    with put_off("scipy.stats"):
+        import sklearn.base  # noqa: F401
+
     if options["command"] == "demo":
         from ._demo import run_demo
 

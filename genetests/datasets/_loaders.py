@@ -2,18 +2,21 @@
 
 import gzip
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from anndata import AnnData
 
 from genetests.io.sets import FeatureSets, read_sets
 from genetests.io.tables import read_table
 
+if TYPE_CHECKING:
+    from anndata import AnnData
+
 _DATA = Path(__file__).parent / "data"
 
 
-def leukemia() -> AnnData:
+def leukemia() -> "AnnData":
     """Gene expression of 128 adults with acute lymphoblastic leukemia.
 
     From Chiaretti et al., Blood 2004, under the Artistic-2.0 licence.
@@ -30,14 +33,23 @@ def leukemia() -> AnnData:
     >>> gt.datasets.leukemia().shape
     (128, 8466)
     """
+    from anndata import AnnData
+
+    expression, obs = leukemia_tables()
+    var = pd.DataFrame(index=expression.columns)
+    return AnnData(np.array(expression, order="C"), obs=obs, var=var)
+
+
+def leukemia_tables() -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The expression and the patients, for the demo, which need not wait for anndata's import."""
     with gzip.open(_DATA / "expression.csv.gz", "rt", encoding="ascii") as file:
         genes = file.readline().strip().split(",")[1:]
         patients, rows = zip(*(line.split(",", 1) for line in file), strict=True)
     clinical = read_table(_DATA / "samples.csv").loc[list(patients)]
     labels = clinical.select_dtypes(exclude="number").columns
-    obs = clinical.astype(dict.fromkeys(labels, "category"))
-    var = pd.DataFrame(index=pd.Index(genes, name="gene"))
-    return AnnData(np.loadtxt(rows, delimiter=","), obs=obs, var=var)
+    values, columns = np.loadtxt(rows, delimiter=","), pd.Index(genes, name="gene")
+    expression = pd.DataFrame(values, clinical.index, columns, copy=False)
+    return expression, clinical.astype(dict.fromkeys(labels, "category"))
 
 
 def gene_ontology() -> FeatureSets:

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -17,7 +17,7 @@ class Chain(NamedTuple):
 
     points: Floats
     sampler: str
-    ess: float  # of the coordinate that mixes worst
+    ess: Callable[[], float]  # of the coordinate that mixes worst; a scan never asks
 
 
 class NoProposalError(Exception):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 
@@ -53,3 +53,9 @@ def make_estimate(
     diagnostics = {**unused, "hit_rate": math.nan, **diagnostics, "message": message}
     log10_p = float(min(log_p, 0.0) / math.log(10.0))
     return TailEstimate(log10_p, rel_se, method, not message, diagnostics)
+
+
+def completed(estimate: TailEstimate) -> TailEstimate:
+    """With the value of each diagnostic that was left as a function."""
+    found = {name: d() if callable(d) else d for name, d in estimate.diagnostics.items()}
+    return replace(estimate, diagnostics=found)

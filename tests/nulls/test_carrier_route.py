@@ -71,7 +71,7 @@ def columns_of(Z, rng):
 
 def assert_same_as_dense(model, columns, equivalent=None):
     found = Scorer(model)._carriers.score(columns)
-    truth = Scorer(model).score(equivalent or columns, None, needs_factor=True)
+    truth = Scorer(model).score(equivalent or columns, needs_factor=True)
     np.testing.assert_array_equal(found.variances() == 0.0, truth.variances() == 0.0)
     sd = np.sqrt(truth.variances())
     assert (np.abs(found.values - truth.values) <= 1e-9 * sd).all()
@@ -111,7 +111,7 @@ def test_many_carriers_in_one_large_block_go_the_dense_route():
     rng, scorer = np.random.default_rng(0), Scorer(fit("gaussian dense")[0])
     for density, is_dense in (0.002, False), (0.09, True):
         columns = columns_of(1.0 * (rng.random((N, 100)) < density), rng)
-        assert scorer.score(columns, None, needs_factor=False).is_factor == is_dense
+        assert scorer.score(columns, needs_factor=False).is_factor == is_dense
 
 
 @pytest.mark.parametrize("name", ["gaussian", "cox", "multinomial", "gaussian sparse"])
@@ -121,10 +121,10 @@ def test_a_set_takes_no_memory_for_each_sample(name):
     Z = np.zeros((n, 3))
     Z[rng.choice(n, 12), np.arange(12) % 3] = 1.0
     columns = columns_of(Z, rng)
-    scorer.score(columns, None, needs_factor=False)
+    scorer.score(columns, needs_factor=False)
     tracemalloc.start()
     try:
-        scorer.score(columns, None, needs_factor=False)
+        scorer.score(columns, needs_factor=False)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

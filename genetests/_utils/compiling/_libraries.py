@@ -5,6 +5,8 @@ from typing import Any
 from llvmlite import binding
 from numba.core.codegen import JITCodeLibrary
 
+_ENTRY_FROM_PYTHON = "_ZN7cpython"  # long, and run just once in a call
+
 
 class _Library(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
@@ -29,8 +31,6 @@ class SubroutineLibrary(_Library):
 
 
 class KernelLibrary(_Library):
-    is_brief = False  # then loops are neither unrolled nor vectorized, which halves LLVM's work
-
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
             if function.is_declaration:
@@ -38,6 +38,12 @@ class KernelLibrary(_Library):
             # With copies of its own, a kernel gives the same bits whatever was loaded before it.
             if function.linkage == binding.Linkage.linkonce_odr:
                 function.linkage = binding.Linkage.internal
-            if self.is_brief:
-                function.add_function_attribute("optsize")
-        super()._optimize_final_module()
+            if function.name.startswith(_ENTRY_FROM_PYTHON):
+                function.add_function_attribute("noinline")
+                function.add_function_attribute("optnone")
+        options = binding.create_pipeline_tuning_options(speed_level=2)
+        options.loop_vectorization, options.loop_unrolling = True, False
+        builder = binding.create_pass_builder(self._codegen._tm, options)
+        passes = builder.getModulePassManager()
+        passes.add_refprune_pass()
+        passes.run(self._final_module, builder)

@@ -19,6 +19,9 @@ class LeanLower(Lower):
     def lower_binop(self, result: Any, expression: Any, operation: Any) -> Any:
         signature, name = self.fndesc.calltypes[expression], operation.__name__
         kind, other = signature.args
+        if kind == types.float64 and name == "pow" and getattr(expression, "static_rhs", 0) == 2:
+            base = self._cast_var(expression.lhs, kind)
+            return self.builder.fmul(base, base)
         if kind == other == types.complex128 and name in ("mul", "imul"):
             return self._complex_product(expression)
         is_real = kind == other == types.float64

@@ -1,6 +1,7 @@
 """A polytope and a quadric, each with its samplers and proposals."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -20,7 +21,7 @@ _DRAWS_PER_COORDINATE = {"gibbs": 30, "hit-and-run": 30, "hamiltonian": 10, "lag
 _SHORTEST_CHAIN = 100
 
 # The proposal has one parameter, whose error costs more with every coordinate.
-_SHORT_CHAIN, _CHAIN_LENGTH = 40, 100
+_SHORT_CHAIN, _CHAIN_LENGTH = 20, 100
 _STUCK = 0.002
 
 
@@ -45,7 +46,7 @@ class PolytopeDomain(Domain):
         sampler = "gibbs" if sampler == "auto" else sampler
         n = n or max(_SHORTEST_CHAIN, _DRAWS_PER_COORDINATE[sampler] * self.dimension)
         points = SAMPLERS[sampler].on_polytope(self.shape, warm_up(n), n, rng)
-        return Chain(points, sampler, effective_size(points, False))
+        return Chain(points, sampler, partial(effective_size, points, False))
 
     def fit(self, points: Floats, rng: Rng) -> SequentialProposal:
         return SequentialProposal(self.shape, points)
@@ -73,10 +74,10 @@ class QuadricDomain(Domain):
         if sampler == "auto":
             chain = self.chain("hamiltonian", n, rng)
             # Hamiltonian paths rattle in a thin event. That matters only to a long chain.
-            stuck = n > _CHAIN_LENGTH and chain.ess < _STUCK * n
+            stuck = n > _CHAIN_LENGTH and chain.ess() < _STUCK * n
             return self.chain("gibbs", n, rng) if stuck else chain
         points = SAMPLERS[sampler].on_quadric(self.shape, warm_up(n), n, rng)
-        return Chain(points, sampler, effective_size(points, True))
+        return Chain(points, sampler, partial(effective_size, points, True))
 
     def fit(self, points: Floats, rng: Rng) -> TiltedProposal:
         return TiltedProposal(self.shape, points)

@@ -95,7 +95,8 @@ class LevelSet(Domain):
         founders = chains.clone(0.0, n)
         before = chains.points.copy()
         chains.move(0.0, self._rounds)
-        return Chain(chains.points, "splitting", _effective_clones(before, chains.points, founders))
+        ess = _effective_clones(before, chains.points, founders)
+        return Chain(chains.points, "splitting", lambda: ess)
 
     def scouts(self, rng: Rng) -> Floats:
         """Hits of ever wider normals and cubes, relaxed into the modes that they have fallen near.

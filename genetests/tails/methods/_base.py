@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import fields
 from typing import Any, ClassVar, NamedTuple
 
@@ -27,7 +28,10 @@ class Method(ABC):
 
     @abstractmethod
     def _estimate(self, constraint: Constraint, rng: Rng) -> TailEstimate:
-        """The estimate. It never warns: a doubt is in `converged` and the diagnostics."""
+        """The estimate. It never warns: a doubt is in `converged` and the diagnostics.
+
+        A diagnostic that costs time is left as a function, which `completed` calls.
+        """
 
     @property
     def _allows_rough_estimates(self) -> bool:
@@ -45,7 +49,7 @@ class Fit(NamedTuple):
     proposal: Proposal
     sampler: str
     n: int
-    ess: float
+    ess: Callable[[], float]
     doubt: str = ""
 
 
@@ -103,7 +107,7 @@ class TwoStepMethod(Method):
         diagnostics: dict[str, Any] = {
             "sampler": ", ".join(dict.fromkeys(fit.sampler for fit in fits)),
             "n_mcmc": sum(fit.n for fit in fits),
-            "chain_ess": min(fit.ess for fit in fits),
+            "chain_ess": lambda: min(fit.ess() for fit in fits),
         }
         doubt = next((fit.doubt for fit in fits if fit.doubt), "")
         rtol = self.rtol if self.n_importance is None else chosen_rtol

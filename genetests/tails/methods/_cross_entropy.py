@@ -78,14 +78,14 @@ class CrossEntropy(TwoStepMethod):
                 f"the chain's {n:,} draws do not span the {domain.dimension:,} dimensions of a "
                 "Gaussian proposal; raise n_mcmc or change the sampler"
             ) from None
-        if chain.ess < _LEAST_CHAIN_ESS:
-            doubt = f"the {chain.sampler} chain has not mixed: {chain.ess:.1f} effective draws"
+        if (ess := chain.ess()) < _LEAST_CHAIN_ESS:
+            doubt = f"the {chain.sampler} chain has not mixed: {ess:.1f} effective draws"
         if n < _fewest_draws(domain.dimension):
             dimensions = f"{domain.dimension:,} dimensions"
             doubt = f"{n:,} draws are too few to fit a covariance in {dimensions}"
         witnesses = np.vstack([chain.points[:: max(1, n // 1_000)], domain.scouts(rng)])
         proposal = PlainProposal("gaussian", domain, density, witnesses)
-        return Fit(proposal, chain.sampler, n, chain.ess, doubt)
+        return Fit(proposal, chain.sampler, n, lambda: ess, doubt)
 
 
 def _fewest_draws(dimension: int) -> float:

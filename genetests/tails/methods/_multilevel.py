@@ -94,4 +94,5 @@ class MultilevelCrossEntropy(TwoStepMethod):
             witnesses = np.vstack([chosen, domain.scouts(rng)])
             proposal = PlainProposal("gaussian", domain, density, witnesses)
         ess = 1.0 / float(weights @ weights)
-        return Fit(proposal, "multilevel", levels * self.n_per_level, ess, domain.doubt(chosen))
+        n = levels * self.n_per_level
+        return Fit(proposal, "multilevel", n, lambda: ess, domain.doubt(chosen))

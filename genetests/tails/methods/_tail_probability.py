@@ -6,7 +6,7 @@ from typing import Any
 
 from genetests._utils import InputError, Rng, as_generator, warn
 from genetests.tails.constraints import Constraint, DiscreteConstraint
-from .._estimate import TailEstimate, make_estimate
+from .._estimate import TailEstimate, completed, make_estimate
 from ._base import Method
 from ._cross_entropy import CrossEntropy
 
@@ -84,4 +84,4 @@ def tail_probability(
     if not estimate.converged:
         message = f"The estimate has not converged: {estimate.diagnostics['message']}."
         warn(message)
-    return estimate
+    return completed(estimate)

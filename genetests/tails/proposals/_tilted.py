@@ -20,6 +20,7 @@ _RIVAL = 0.04
 
 class _Plan(NamedTuple):
     theta: float
+    log_bound: float  # K(θ) − θq
     variances: Floats  # tilted
     motion: Floats  # what is integrated out; see `_choose_motion`
 
@@ -29,19 +30,18 @@ class TiltedProposal:
 
     def __init__(self, shape: Quadric, points: Floats) -> None:
         self._shape = shape
-        theta, self._log_bound, variances = _fit_tilt(shape, points)
+        theta, log_bound, variances = _fit_tilt(shape, points)
         motion, self._is_line = _choose_motion(shape, variances)
-        self._plan = _Plan(theta, variances, motion)
+        self._plan = _Plan(theta, log_bound, variances, motion)
 
     def draw(self, n: int, rng: Rng, keep: bool) -> tuple[Floats, Floats]:
         kernel = _draw_lines if self._is_line else _draw_rays
         log_weights, points = np.empty(n), np.empty((n if keep else 1, self._plan.motion.size))
         kernel(self._shape, self._plan, rng, log_weights, points)
-        log_weights += self._log_bound
         return log_weights, points
 
 
-@jit
+@jit_brief
 def _fit_tilt(shape: Quadric, points: Floats) -> tuple[float, float, Floats]:
     """θ, K(θ) − θq and the tilted variances."""
     weights, dims, centre = shape.weights, shape.dims, shape.centre
@@ -118,7 +118,7 @@ def _draw_rays(shape: Quadric, plan: _Plan, rng: Rng, log_weights: Floats, point
     """
     weights, dims, centre = shape.weights, shape.dims, shape.centre
     k, keep = weights.size, points.shape[0] == log_weights.size
-    theta, variances, block = plan.theta, plan.variances, plan.motion
+    theta, log_bound, variances, block = plan
     sd, mean, size, sign = np.empty(k), np.empty(k), 0.0, 0.0
     for i in range(k):
         sd[i], mean[i] = math.sqrt(variances[i]), centre[i] * variances[i]
@@ -135,7 +135,7 @@ def _draw_rays(shape: Quadric, plan: _Plan, rng: Rng, log_weights: Floats, point
         noise_length, length, inside, outside = _split_sums(weights, sd, mean, block, noise, x)
         needed = shape.q - outside
         edge = needed * (length / inside)
-        log_density = theta * needed - 0.5 * size * math.log(length / noise_length)
+        log_density = log_bound + theta * needed - 0.5 * size * math.log(length / noise_length)
         log_weights[row] = log_density + shapes.log_chi_square_tail(size, edge, sign > 0.0)
         if keep and log_weights[row] > -math.inf:
             edge = math.sqrt(max(edge, 0.0))
@@ -166,7 +166,7 @@ def _draw_lines(shape: Quadric, plan: _Plan, rng: Rng, log_weights: Floats, poin
     """The same expectation given all but the position on a line, two normal tails."""
     weights, dims, centre = shape.weights, shape.dims, shape.centre
     k, keep = weights.size, points.shape[0] == log_weights.size
-    theta, variances, motion = plan.theta, plan.variances, plan.motion
+    theta, log_bound, variances, motion = plan
     sd, direction, curvature = np.empty(k), np.empty(k), 0.0
     for i in range(k):
         sd[i] = math.sqrt(variances[i])
@@ -188,7 +188,7 @@ def _draw_lines(shape: Quadric, plan: _Plan, rng: Rng, log_weights: Floats, poin
             mean += (centre[i] - x[i]) * direction[i]
         slack = shapes.slack_of(weights, shape.q, x)
         allowed = shapes.solve_inequality(curvature, slope, slack)
-        log_density = 0.5 * mean * mean - theta * slack - math.log(length)
+        log_density = log_bound + 0.5 * mean * mean - theta * slack - math.log(length)
         log_weights[row] = log_density + shapes.log_mass_on_two(mean, allowed)
         if keep:
             step = shapes.draw_on_two(rng, mean, allowed)

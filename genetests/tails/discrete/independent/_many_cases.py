@@ -194,7 +194,7 @@ def _regression(gram: Floats, information: Floats) -> tuple[Floats, Floats]:
 def _power(matrix: Floats, exponent: float) -> Floats:
     """On the eigenvalues that are positive beyond rounding."""
     axes = matrix.copy()
-    values = diagonalize(axes, True)
+    values = diagonalize(axes)
     scaled, plain = np.zeros(matrix.shape), np.empty(matrix.shape)
     for j in range(values.size):
         factor = values[j] ** exponent if values[j] > 1e-12 * max(values[-1], 1e-288) else 0.0
