@@ -78,7 +78,7 @@ def _eigenvalues(matrix: Floats) -> Floats:
 
 @inner
 def _reduce_tridiagonal(diagonal: Floats, squares: Floats) -> None:
-    """To its eigenvalues, by the root-free QL method of Pal, Walker and Kahan (Parlett 1998, §8.15).
+    """To its eigenvalues, by Pal, Walker and Kahan's root-free QL method (Parlett 1998).
 
     LAPACK's dsterf is the same method, but each of its steps waits for two divisions in a row.
     Here one follows from the other: with t = γr, the next p = γ²/c is t²/(rp).

@@ -17,6 +17,7 @@ from ._variants import variant_table
 
 BED_MAGIC = b"\x6c\x1b\x01"
 _VARIANTS_PROBED = 200
+_BRIDGED_BYTES = 4096
 
 
 class BedGenotypes(Genotypes):
@@ -75,14 +76,18 @@ class BedGenotypes(Genotypes):
             return bed.read((rows, columns), dtype="float64", order="F", num_threads=1)
 
     def _decode_carriers(self, rows: Ints, columns: Ints) -> sparse.csc_array:
-        stride, n_variants = self._stride, len(columns)
-        packed = np.empty(n_variants * stride + PADDING, np.uint8)
-        run_starts = np.nonzero(columns[1:] - columns[:-1] != 1)[0] + 1
+        stride = self._stride
+        # A call to the system costs more than reading past a few variants does.
+        gaps = np.diff(columns)
+        is_bridged = (gaps > 0) & (gaps <= 1 + _BRIDGED_BYTES // stride)
+        places = np.concatenate([[0], np.cumsum(np.where(is_bridged, gaps, 1))])
+        firsts = np.flatnonzero(np.append(True, ~is_bridged)).tolist()
+        packed = np.empty((places[-1] + 1) * stride + PADDING, np.uint8)
         with open(self.path, "rb", buffering=0) as file:
-            for start, stop in pairwise([0, *run_starts.tolist(), n_variants]):
+            for start, stop in pairwise([*firsts, len(columns)]):
                 file.seek(len(BED_MAGIC) + int(columns[start]) * stride)
-                target = packed.data[start * stride : stop * stride]
+                target = packed.data[places[start] * stride : (places[stop - 1] + 1) * stride]
                 if file.readinto(target) != len(target):
                     raise InputError(f"{self.path} has changed since it was opened.")
-        parts = decode_carriers(packed, n_variants, len(self.samples), rows)
-        return sparse.csc_array(parts, shape=(len(rows), n_variants))
+        parts = decode_carriers(packed, places * stride, len(self.samples), rows)
+        return sparse.csc_array(parts, shape=(len(rows), len(columns)))

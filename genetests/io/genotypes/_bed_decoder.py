@@ -37,11 +37,13 @@ def _count_ones(_: Any, word: Any) -> Any:
 
 @jit
 def decode_carriers(
-    packed: Array, n_variants: int, n_samples: int, rows: Ints
+    packed: Array, starts: Ints, n_samples: int, rows: Ints
 ) -> tuple[Floats, Array, Array]:
-    """CSC data, indices and indptr of the minor allele counts among `rows`."""
-    stride = (n_samples + 3) // 4
-    n_words = (n_samples + 31) // 32
+    """CSC data, indices and indptr of the minor allele counts among `rows`.
+
+    `starts` has the first byte of each variant.
+    """
+    n_variants, n_words = starts.size, (n_samples + 31) // 32
     in_use = np.zeros(n_words, np.uint64)  # the low bit of each call that is wanted
     row_of = np.empty(n_samples, np.int32)
     for row in range(len(rows)):
@@ -55,7 +57,7 @@ def decode_carriers(
     for variant in range(n_variants):
         without_a1 = without_a2 = 0
         for position in range(n_words):
-            word = _load_word(packed, variant * stride + 8 * position)
+            word = _load_word(packed, starts[variant] + 8 * position)
             without_a1 += _count_ones(word & (word >> _ONE) & in_use[position])
             without_a2 += _count_ones(~(word | (word >> _ONE)) & in_use[position])
         if without_a2 <= without_a1:
@@ -71,7 +73,7 @@ def decode_carriers(
         count_of[1] = 1.0 if inversion[variant] else np.nan
         count_of[2] = np.nan if inversion[variant] else 1.0
         for position in range(n_words):
-            word = _load_word(packed, variant * stride + 8 * position) ^ inversion[variant]
+            word = _load_word(packed, starts[variant] + 8 * position) ^ inversion[variant]
             carriers = (word | (word >> _ONE)) & in_use[position]
             while carriers:
                 bit = np.uint64(_count_ones(~carriers & (carriers - _ONE)))

@@ -11,6 +11,7 @@ from genetests.tails.proposals import (
     ShiftedDensity,
     TiltedDensity,
     TiltedProposal,
+    fit_tilt,
 )
 from genetests.tails.samplers import SAMPLERS, effective_size, warm_up
 from genetests.tails.shapes import Elliptical, Polytope, Quadric
@@ -63,6 +64,11 @@ class QuadricDomain(Domain):
         self.shape, self._embedding = shape, embedding
         self.dimension = shape.weights.size
 
+    @property
+    def usual_length(self) -> int:
+        """Of a chain."""
+        return min(_SHORT_CHAIN + self.dimension // 16, _CHAIN_LENGTH)
+
     def margin(self, points: Floats) -> Floats:
         return np.square(points) @ self.shape.weights - self.shape.q
 
@@ -70,7 +76,7 @@ class QuadricDomain(Domain):
         return TiltedDensity(self.shape, 0.0)
 
     def chain(self, sampler: str, n: int | None, rng: Rng) -> Chain:
-        n = n or min(_SHORT_CHAIN + self.dimension // 16, _CHAIN_LENGTH)
+        n = n or self.usual_length
         if sampler == "auto":
             chain = self.chain("hamiltonian", n, rng)
             # Hamiltonian paths rattle in a thin event. That matters only to a long chain.
@@ -80,7 +86,7 @@ class QuadricDomain(Domain):
         return Chain(points, sampler, partial(effective_size, points, True))
 
     def fit(self, points: Floats, rng: Rng) -> TiltedProposal:
-        return TiltedProposal(self.shape, points)
+        return TiltedProposal(self.shape, fit_tilt(self.shape, points))
 
     def lift(self, points: Floats, rng: Rng) -> Floats:
         assert self._embedding is not None, "a union holds its quadratic parts as matrices"

@@ -51,6 +51,7 @@ class Fit(NamedTuple):
     n: int
     ess: Callable[[], float]
     doubt: str = ""
+    drawn: tuple[Any, ...] = ()  # the last fields of its `PartSample`, if step B has begun
 
 
 class TwoStepMethod(Method):
@@ -62,6 +63,10 @@ class TwoStepMethod(Method):
 
     @abstractmethod
     def _fit(self, domain: Domain, rng: Rng) -> Fit: ...
+
+    def _fit_alone(self, domain: Domain, rng: Rng) -> Fit:
+        """To an event that has no other part."""
+        return self._fit(domain, rng)
 
     @property
     def _allows_rough_estimates(self) -> bool:
@@ -89,15 +94,16 @@ class TwoStepMethod(Method):
         if not domains:
             return make_estimate(-math.inf, 0.0, self._name)
         try:
-            fits = [self._fit(domain, rng) for domain in domains]
+            fitted = self._fit_alone if len(domains) == 1 else self._fit
+            fits = [fitted(domain, rng) for domain in domains]
         except NoProposalError as error:
             log_bound = error.log_bound if len(domains) == 1 else math.nan
             return make_estimate(log_bound, math.nan, self._name, str(error))
 
         rivals = parts if constraint._parts_may_overlap else []
         samples = [
-            PartSample(domain, fit.proposal, rivals[:position] + rivals[position + 1 :])
-            for position, (domain, fit) in enumerate(zip(domains, fits, strict=True))
+            PartSample(domain, fit.proposal, rivals[:i] + rivals[i + 1 :], *fit.drawn)
+            for i, (domain, fit) in enumerate(zip(domains, fits, strict=True))
         ]
         sample = ImportanceSample(samples, rng)
         if self.n_importance is None:

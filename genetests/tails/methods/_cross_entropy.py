@@ -9,6 +9,7 @@ from genetests.tails.proposals import FittedNormal, PlainProposal
 from genetests.tails.samplers import SAMPLERS
 from .._domain import Domain, NoProposalError
 from ._base import DEFAULT_RTOL, PROPOSALS, Fit, TwoStepMethod
+from ._head_start import head_start
 
 _PUBLISHED_CHAIN_LENGTH = 10_000
 _LEAST_CHAIN_ESS = 10.0
@@ -61,6 +62,11 @@ class CrossEntropy(TwoStepMethod):
         for name in ("n_mcmc", "n_importance"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, check_count(name, getattr(self, name), least=2))
+
+    def _fit_alone(self, domain: Domain, rng: Rng) -> Fit:
+        is_auto = self.sampler == self.proposal == "auto"
+        is_usual = is_auto and self.n_mcmc is self.n_importance is None
+        return (is_usual and head_start(domain, self.rtol, rng)) or self._fit(domain, rng)
 
     def _fit(self, domain: Domain, rng: Rng) -> Fit:
         length = self.n_mcmc or (None if self.proposal == "auto" else _PUBLISHED_CHAIN_LENGTH)

@@ -9,13 +9,13 @@ import numpy as np
 
 from genetests._utils import Floats, Rng, jit_brief
 from genetests.tails.constraints import SimpleConstraint
-from genetests.tails.proposals import PlainProposal, TiltedProposal
+from genetests.tails.proposals import PlainProposal
 from .._domain import Domain, Proposal, batches
 from .._estimate import TailEstimate, make_estimate
 
 _FIRST_DRAWS = 1_000
-_FIRST_TILTED_DRAWS = 500  # its weights are bounded, so fewer tell their spread
 _FEWEST_FOR_A_PART = 200
+MARGIN = 1.08  # over the draws that seem to be needed, lest the error fall just short
 _MOST_DRAWS = 10_000_000
 _MOST_NUMBERS = 400_000_000
 # Weights this uneven after so many draws are given up, if the goal is out of reach anyway.
@@ -43,7 +43,7 @@ class PartSample:
             log_weights, points = self.proposal.draw(size, rng, bool(self.others))
             if self.others:
                 self._share_with_others(log_weights, points, rng)
-            self.hits += _accumulate(log_weights, self.sums)
+            self.hits += accumulate(log_weights, self.sums)
         self.n += n
 
     def _share_with_others(self, log_weights: Floats, points: Floats, rng: Rng) -> None:
@@ -67,7 +67,7 @@ class PartSample:
 
 
 @jit_brief
-def _accumulate(log_weights: Floats, sums: Floats) -> int:
+def accumulate(log_weights: Floats, sums: Floats) -> int:
     unit, hits = sums[0], 0
     for value in log_weights:
         unit = max(unit, value)
@@ -107,11 +107,12 @@ class ImportanceSample:
     def draw_until(self, rtol: float) -> None:
         dimension = max(part.domain.dimension for part in self._parts)
         most = min(_MOST_DRAWS, _MOST_NUMBERS // dimension)
-        is_tilted = len(self._parts) == 1 and isinstance(self._parts[0].proposal, TiltedProposal)
-        first = _FIRST_TILTED_DRAWS if is_tilted else _FIRST_DRAWS
-        self.draw_exactly(max(first, _FEWEST_FOR_A_PART * len(self._parts)))
+        if self._parts[0].n:  # it has had a head start
+            self._update()
+        else:
+            self.draw_exactly(max(_FIRST_DRAWS, _FEWEST_FOR_A_PART * len(self._parts)))
         while self._rel_se > max(rtol, self._rounding) and self._n < most:
-            needed = 1.08 * (self._least_spread / max(rtol, _LEAST_REL_SE)) ** 2
+            needed = MARGIN * (self._least_spread / max(rtol, _LEAST_REL_SE)) ** 2
             uneven = self._n >= _HOPELESS_DRAWS and self._ess < _HOPELESS_ESS_SHARE * self._n
             if uneven and needed > 5 * most:
                 break

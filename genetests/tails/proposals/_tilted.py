@@ -23,27 +23,24 @@ class _Plan(NamedTuple):
     log_bound: float  # K(θ) − θq
     variances: Floats  # tilted
     motion: Floats  # what is integrated out; see `_choose_motion`
+    is_line: bool
 
 
 class TiltedProposal:
     name = "tilted"
 
-    def __init__(self, shape: Quadric, points: Floats) -> None:
-        self._shape = shape
-        theta, log_bound, variances = _fit_tilt(shape, points)
-        motion, self._is_line = _choose_motion(shape, variances)
-        self._plan = _Plan(theta, log_bound, variances, motion)
+    def __init__(self, shape: Quadric, plan: _Plan) -> None:
+        self._shape, self._plan = shape, plan
 
     def draw(self, n: int, rng: Rng, keep: bool) -> tuple[Floats, Floats]:
-        kernel = _draw_lines if self._is_line else _draw_rays
+        kernel = _draw_lines if self._plan.is_line else draw_rays
         log_weights, points = np.empty(n), np.empty((n if keep else 1, self._plan.motion.size))
         kernel(self._shape, self._plan, rng, log_weights, points)
         return log_weights, points
 
 
 @jit_brief
-def _fit_tilt(shape: Quadric, points: Floats) -> tuple[float, float, Floats]:
-    """θ, K(θ) − θq and the tilted variances."""
+def fit_tilt(shape: Quadric, points: Floats) -> _Plan:
     weights, dims, centre = shape.weights, shape.dims, shape.centre
     excess = 0.0
     for row in range(points.shape[0]):
@@ -54,10 +51,11 @@ def _fit_tilt(shape: Quadric, points: Floats) -> tuple[float, float, Floats]:
         variances[i] = 1.0 / (1.0 - 2.0 * theta * weights[i])
         log_bound += 0.5 * dims[i] * math.log(variances[i])
         log_bound += theta * weights[i] * variances[i] * centre[i] ** 2
-    return theta, log_bound, variances
+    motion, is_line = _choose_motion(shape, variances)
+    return _Plan(theta, log_bound, variances, motion, is_line)
 
 
-@jit_brief
+@inner
 def _choose_motion(shape: Quadric, variances: Floats) -> tuple[Floats, bool]:
     """A block's indicator and False, or a unit direction of the tilted noise and True."""
     weights, dims, centre = shape.weights, shape.dims, shape.centre
@@ -111,14 +109,14 @@ def _worth_alone(tilted: Floats, leader: float) -> float:
 
 
 @jit
-def _draw_rays(shape: Quadric, plan: _Plan, rng: Rng, log_weights: Floats, points: Floats) -> None:
+def draw_rays(shape: Quadric, plan: _Plan, rng: Rng, log_weights: Floats, points: Floats) -> None:
     """E[exp(−θ(Q − q)); Q ≥ q] given all but the block's radius, a χ² tail.
 
     With as many `points` as weights, that radius is drawn too, given the event.
     """
     weights, dims, centre = shape.weights, shape.dims, shape.centre
     k, keep = weights.size, points.shape[0] == log_weights.size
-    theta, log_bound, variances, block = plan
+    theta, log_bound, variances, block, _ = plan
     sd, mean, size, sign = np.empty(k), np.empty(k), 0.0, 0.0
     for i in range(k):
         sd[i], mean[i] = math.sqrt(variances[i]), centre[i] * variances[i]
@@ -166,7 +164,7 @@ def _draw_lines(shape: Quadric, plan: _Plan, rng: Rng, log_weights: Floats, poin
     """The same expectation given all but the position on a line, two normal tails."""
     weights, dims, centre = shape.weights, shape.dims, shape.centre
     k, keep = weights.size, points.shape[0] == log_weights.size
-    theta, log_bound, variances, motion = plan
+    theta, log_bound, variances, motion, _ = plan
     sd, direction, curvature = np.empty(k), np.empty(k), 0.0
     for i in range(k):
         sd[i] = math.sqrt(variances[i])
