@@ -4,6 +4,7 @@ import itertools
 import math
 import pickle
 import sys
+import tracemalloc
 
 import numba
 import numpy as np
@@ -157,3 +158,62 @@ def test_loops_indices_and_arithmetic_are_pythons():
             np.testing.assert_array_equal(ours, theirs)
     with pytest.raises(ValueError, match="must not be zero"):
         compiled(ours, 0, 1, 0, 1.0)
+
+
+@pytest.mark.parametrize("scale", [1e-300, 1e-150, 1.0, 1e150, 1e300])
+@pytest.mark.parametrize("seed", range(8))
+def test_eigenvalues_of_awkward_matrices(seed, scale):
+    """Graded, clustered, of low rank, with zeros on the diagonal, and falling apart into blocks."""
+    rng = np.random.default_rng(seed)
+    n = rng.integers(2, 80)
+    axes, noise = np.linalg.qr(rng.normal(size=(n, n)))[0], rng.normal(size=(n, n))
+    grades, band = 10.0 ** rng.uniform(-30, 0, n), np.eye(n, k=1) + np.eye(n, k=-1)
+    matrices = [
+        (noise + noise.T) * np.outer(grades, grades),
+        axes * (1.0 + 1e-13 * rng.integers(3, size=n)) @ axes.T,
+        noise[:, :2] @ noise[:, :2].T,
+        band,
+        band + np.diag(np.abs(np.arange(n) - n // 2)),  # Wilkinson's
+        np.kron(np.eye(n), [[0.0, 1.0], [1.0, 0.0]]),
+        np.ones((n, n)),
+        np.zeros((n, n)),
+    ]
+    for matrix in matrices:
+        matrix = matrix / max(np.abs(matrix).max(), 1e-300)
+        truth = np.linalg.eigvalsh(matrix)
+        error = np.abs(eigvalsh(matrix * scale) / scale - truth).max()
+        assert error <= 1e-13 * np.abs(truth).max()
+
+
+def made_outside_loops(n):
+    first, second = np.full(n, 1.0), tail_of(np.full(n, 2.0))
+    for _ in range(3):
+        first, second = second[1:], first
+    if n % 2:
+        return np.full(n, 3.0), first
+    return first, first
+
+
+def made_in_a_loop(n):
+    first = second = np.full(n, 1.0)
+    for _ in range(3):
+        first, second = np.full(n, first[0] + second[-1]), first
+    return first, second
+
+
+@pytest.mark.parametrize("function", [made_outside_loops, made_in_a_loop])
+@pytest.mark.parametrize("n", [1000, 1001])
+def test_arrays_live_as_long_as_they_are_needed_and_no_longer(function, n):
+    compiled = jit(function)
+    compiled(n)
+    tracemalloc.start()
+    try:
+        results = [compiled(n) for _ in range(100)]
+        held = tracemalloc.get_traced_memory()[0]
+        for result in results:
+            np.testing.assert_equal(result, function(n))
+        del results, result
+        assert tracemalloc.get_traced_memory()[0] < 0.1 * held
+    finally:
+        tracemalloc.stop()
+    assert 100 * 8 * n < held < 100 * 8 * n * 2.5

@@ -8,14 +8,15 @@ from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.core.lowering import Lower
+
+from ._references import BorrowingLower
 
 _ARITHMETIC = {"add": "add", "sub": "sub", "mul": "mul", "truediv": "div"}
 _ARITHMETIC |= {f"i{name}": instruction for name, instruction in _ARITHMETIC.items()}
 _COMPARISONS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}
 
 
-class LeanLower(Lower):
+class LeanLower(BorrowingLower):
     def lower_binop(self, result: Any, expression: Any, operation: Any) -> Any:
         signature, name = self.fndesc.calltypes[expression], operation.__name__
         kind, other = signature.args
@@ -117,9 +118,3 @@ class LeanLower(Lower):
         for position, field in enumerate(fields):
             record = self.builder.insert_value(record, field, position)
         return record
-
-    def delvar(self, name: str) -> None:
-        """Only a counted reference has anything to give up."""
-        model = self.context.data_model_manager[self.typeof(name)]
-        if self.context.enable_nrt and model.contains_nrt_meminfo():
-            super().delvar(name)

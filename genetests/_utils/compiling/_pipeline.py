@@ -10,6 +10,7 @@ from numba.core.compiler_machinery import FunctionPass, register_pass
 from ._intrinsics import BUILTINS, NUMPY
 from ._libraries import KernelLibrary
 from ._lowering import LeanLower
+from ._references import PlanReferences
 
 # They serve closures, `with`, `literally` and the fusing of array expressions.
 _IDLE_PASSES = {
@@ -20,6 +21,9 @@ _IDLE_PASSES = {
     untyped_passes.FindLiterallyCalls,
     untyped_passes.DeadBranchPrune,
     untyped_passes.RewriteSemanticConstants,
+    untyped_passes.LiteralUnroll,
+    untyped_passes.LiteralPropagationSubPipelinePass,
+    typed_passes.InlineOverloads,
     typed_passes.NopythonRewrites,
 }
 
@@ -41,29 +45,6 @@ class _UseIntrinsics(FunctionPass):
                     ours = NUMPY if named.value is np else BUILTINS.get(id(named.value))
                     named.value = ours or named.value
         return False  # nothing that numba must analyse again
-
-
-@register_pass(mutates_CFG=False, analysis_only=False)
-class _BorrowArrays(FunctionPass):
-    """A subroutine that makes no array and returns none need not count references to any."""
-
-    _name = "genetests_borrow_arrays"
-
-    def __init__(self) -> None:
-        super().__init__()
-
-    def run_pass(self, state: Any) -> bool:
-        models, results = state.targetctx.data_model_manager, [state.return_type]
-        for call, signature in state.calltypes.items():
-            if signature and getattr(call, "op", "") not in _BORROWING:
-                results.append(signature.return_type)
-        if not any(models[result].contains_nrt_meminfo() for result in results):
-            state.targetctx = state.targetctx.subtarget(enable_nrt=False)
-            vars(state.targetctx).pop("nrt", None)  # that of the context that it was copied from
-        return False
-
-
-_BORROWING = {"getitem", "static_getitem", "getiter", "iternext", "exhaust_iter"}
 
 
 @register_pass(mutates_CFG=False, analysis_only=False)
@@ -92,17 +73,16 @@ class _RememberedTyping:
         return self._signatures[key]
 
 
-def _lean_pipeline(state: Any, *extra: tuple[Any, Any]) -> list[Any]:
-    """`extra` are passes, each with the one that it follows."""
+def _lean_pipeline(state: Any) -> list[Any]:
     manager = DefaultPassBuilder.define_nopython_pipeline(state)
+    ours = {typed_passes.IRLegalization: PlanReferences, typed_passes.NativeLowering: _LeanLowering}
     manager.passes = [
-        (_LeanLowering if kind is typed_passes.NativeLowering else kind, purpose)
+        (ours.get(kind, kind), purpose)
         for kind, purpose in manager.passes
         if kind not in _IDLE_PASSES
     ]
     state.typingctx = _RememberedTyping(state.typingctx)
-    for ours, before in ((_UseIntrinsics, untyped_passes.IRProcessing), *extra):
-        manager.add_pass_after(ours, before)
+    manager.add_pass_after(_UseIntrinsics, untyped_passes.IRProcessing)
     manager.finalize()
     return [manager]
 
@@ -117,4 +97,4 @@ class KernelCompiler(CompilerBase):
 
 class SubroutineCompiler(CompilerBase):
     def define_pipelines(self) -> list[Any]:
-        return _lean_pipeline(self.state, (_BorrowArrays, typed_passes.InlineOverloads))
+        return _lean_pipeline(self.state)
