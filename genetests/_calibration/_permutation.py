@@ -9,7 +9,7 @@ from genetests._statistics import ScoredSet
 from genetests._study import GeneValues
 from genetests.tails.constraints import Constraint, DiscreteConstraint
 from genetests.tails.discrete.independent import Pools
-from genetests.tails.discrete.permutation import permuted_sum
+from genetests.tails.discrete.permutation import SharedPermutations, permuted_sum
 from ._fit import pools_of
 from ._null import ResamplingNull
 from ._redrawing import drawn_from_pools, permuted
@@ -29,7 +29,14 @@ class Permutation(ResamplingNull):
             most = math.inf if strata is None else _FEW_CARRIERS_OF_STRATA * len(strata)
             if 1 < columns.n_stored <= most:
                 return drawn_from_pools(scored, self.facts, self._pools, is_permutation=True)
-        return permuted(scored, statistic, strata)
+        return permuted(scored, statistic, strata, self._shared)
+
+    @cached_property
+    def _shared(self) -> SharedPermutations | None:
+        """Not for the parts of a combination, whose errors are added up as independent."""
+        residuals, facts = self.fit.model.residuals, self.facts
+        is_shared = residuals.ndim == 1 and not facts.are_parts
+        return SharedPermutations(residuals, facts.strata) if is_shared else None
 
     @cached_property
     def _pools(self) -> Pools | None:

@@ -13,11 +13,13 @@ from genetests.tails.discrete.independent import (
     EmpiricalConstraint,
     Pools,
 )
-from genetests.tails.discrete.permutation import permuted_norm
+from genetests.tails.discrete.permutation import SharedPermutations, permuted_norm
 from ._null import Facts
 
 
-def permuted(scored: ScoredSet, statistic: Any, strata: Ints | None) -> DiscreteConstraint:
+def permuted(
+    scored: ScoredSet, statistic: Any, strata: Ints | None, shared: SharedPermutations | None = None
+) -> DiscreteConstraint:
     model = scored.model
     n, k = len(model.residuals), scored.columns.positions.size
     work = f"Permuting {k:,} features in {n:,} samples"
@@ -25,8 +27,8 @@ def permuted(scored: ScoredSet, statistic: Any, strata: Ints | None) -> Discrete
     z = model.without_covariates(scored.columns.dense().T)
     if statistic.is_sum_of_squares and statistic.rho:
         # As a column of its own, the sum is taken class by class for a multinomial outcome.
-        return permuted_norm(statistic.terms(z.T).T, model.residuals, strata)
-    return permuted_norm(statistic.collapse(z), model.residuals, strata, statistic.rhos)
+        return permuted_norm(statistic.terms(z.T).T, model.residuals, strata, shared=shared)
+    return permuted_norm(statistic.collapse(z), model.residuals, strata, statistic.rhos, shared)
 
 
 def drawn_from_pools(

@@ -154,7 +154,9 @@ class Measurement:
             smallest = max(math.exp(self.log_threshold), _SMALLEST_ROUGH)
             if rough := event.rough()._screen(rng, smallest):
                 return rough
-        return self.method._estimate((event.resampled or event.screen.constraint)(), rng)
+        constraint = (event.resampled or event.screen.constraint)()
+        constraint._join_scan(self.seed)
+        return self.method._estimate(constraint, rng)
 
     def _generator(self, name: Hashable) -> Rng:
         """A stream that depends on the seed and the row's name alone."""

@@ -52,7 +52,8 @@ def test_a_scan_of_a_bed_imports_only_what_it_uses(folder):
     result = subprocess.run(line, capture_output=True, text=True, check=True)
     imported = {row.rpartition("|")[2].strip() for row in result.stderr.splitlines()}
     assert "genetests.estimators._skat" in imported
-    assert not imported & {"anndata", "h5py", "statsmodels", "formulaic", "matplotlib", "tqdm"}
+    unused = {"anndata", "h5py", "statsmodels", "formulaic", "matplotlib", "tqdm", "scipy.stats"}
+    assert not imported & unused
 
 
 def test_gene_sets_from_the_bundled_files(folder):

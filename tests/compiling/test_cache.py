@@ -99,6 +99,17 @@ def test_a_cache_that_cannot_be_written_costs_only_time(tmp_path):
     assert printed == [pytest.approx(TRUE_TAIL, rel=1e-9)]
 
 
+def test_a_read_only_installation_uses_the_users_cache_or_none(tmp_path, monkeypatch):
+    (tmp_path / "helper.py").write_text(HELPER)
+    (tmp_path / "main.py").write_text(KERNEL)
+    (tmp_path / "__pycache__").touch()
+    for home, is_kept in (tmp_path / "main.py", False), (tmp_path / "home", True):
+        monkeypatch.setenv("HOME", str(home))
+        monkeypatch.delenv("XDG_CACHE_HOME", raising=False)
+        runs = [finish(start(tmp_path, "main.py", ""))[0] for _ in range(2)]
+        assert runs == [[21.0, False], [21.0, is_kept]]
+
+
 def test_processes_that_start_at_once_share_an_empty_cache(tmp_path):
     (tmp_path / "main.py").write_text(TAIL)
     for n_processes in (2, 1):

@@ -39,6 +39,12 @@ def test_the_mice_in_several_slices(monkeypatch):
     check_against_bed_reader(MICE / "mouse_hs1940.bed", rows, np.r_[0:300, 9000:12226:7, 12225])
 
 
+def test_gaps_that_are_read_past_and_gaps_that_are_skipped():
+    columns = np.cumsum(np.random.default_rng(0).integers(1, 20, 500))
+    check_against_bed_reader(MICE / "mouse_hs1940.bed", np.arange(1940), columns)
+    check_against_bed_reader(MICE / "mouse_hs1940.bed", np.arange(1940), np.array([5, 7, 6, 6, 0]))
+
+
 def test_a_file_that_shrinks_while_open(data):
     genotypes = read_genotypes(data / "calls.bed")
     genotypes.path.write_bytes(genotypes.path.read_bytes()[:-1])

@@ -4,9 +4,7 @@ The name of a file says all that it holds, so a stale one is never opened, and p
 index. A cache only saves time: whatever goes wrong with it, the kernel is compiled.
 """
 
-import os
 import pickle
-import secrets
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -20,6 +18,7 @@ from numba.core.caching import NullCache
 from numba.core.runtime import rtsys
 from numba.misc.appdirs import AppDirs
 
+from .._files import write_atomically
 from ._sources import digest, source_digest
 
 
@@ -48,14 +47,10 @@ class KernelCache(NullCache):
         self.is_stored = any(self._write(folder / name, content) for folder in self._folders())
 
     def _write(self, path: Path, content: bytes) -> bool:
-        draft = path.with_name(f"{secrets.token_hex(8)}.tmp")
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            draft.write_bytes(content)
-            os.replace(draft, path)
+            write_atomically(path, content)
         except OSError:
-            with suppress(OSError):
-                draft.unlink()
             return False
         for other in path.parent.glob(f"{self._name}-*.{_PYTHON}.nbc"):
             if self._sources not in other.name:

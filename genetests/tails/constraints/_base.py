@@ -18,6 +18,9 @@ class Constraint(ABC):
         """The natural logarithm by a deterministic method, or None where there is none."""
         return None
 
+    def _join_scan(self, seed: int) -> None:  # noqa: B027  (most have nothing to share)
+        """From now on, it may take draws that it shares with the other rows of this seed."""
+
     @abstractmethod
     def _count_hits(self, n: int, rng: Rng) -> int:
         """How many of `n` independent draws from the null fall in the event."""

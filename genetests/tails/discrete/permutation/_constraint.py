@@ -17,6 +17,7 @@ from ..dense import Labelling
 from ._dense import labelling_of
 from ._design import PermutationDesign
 from ._rare_swaps import RareSwaps
+from ._shared import SharedPermutations
 from ._swaps import Swaps, shuffle
 from ._tables import sum_over_tables
 
@@ -25,11 +26,16 @@ _SMALLEST_STRATA = 8
 
 
 def permuted_norm(
-    z: Floats, residuals: Floats, strata: Ints | None = None, rho: ArrayLike = 0.0
+    z: Floats,
+    residuals: Floats,
+    strata: Ints | None = None,
+    rho: ArrayLike = 0.0,
+    shared: SharedPermutations | None = None,
 ) -> "PermutationConstraint":
     """With u = z'πr, (1 − ρ)‖u‖² + ρ(Σu)² is at least as observed; for several ρ, SKAT-O.
 
-    `residuals` is a vector, or has a column for each class of a multinomial outcome.
+    `residuals` is a vector, or has a column for each class of a multinomial outcome. `shared` is
+    of the same residuals and strata.
     """
     labels = residuals.reshape(len(z), -1)
     linear = np.ones(z.shape[1])
@@ -39,7 +45,7 @@ def permuted_norm(
     design = PermutationDesign.of(z, labels, strata)
     linear = np.tile(linear, labels.shape[1])
     event = observed_event(design.cumulants, design.observed, np.array(rho, float, ndmin=1), linear)
-    return PermutationConstraint(design, event)
+    return PermutationConstraint(design, event, shared and (shared, z))
 
 
 def permuted_sum(
@@ -62,8 +68,19 @@ def permuted_sum(
 
 
 class PermutationConstraint(ScoreConstraint):
-    def __init__(self, design: PermutationDesign, event: ScoreEvent) -> None:
-        self._design, self._event = design, event
+    def __init__(
+        self,
+        design: PermutationDesign,
+        event: ScoreEvent,
+        shared: tuple[SharedPermutations, Floats] | None = None,
+    ) -> None:
+        """`shared` comes with the rows in the samples' own order."""
+        self._design, self._event, self._shared = design, event, shared
+        self._unused: Floats = np.empty((0, 0))
+
+    def _join_scan(self, seed: int) -> None:
+        if self._shared and self._is_dense:
+            self._unused = self._shared[0].table(seed)
 
     @property
     def _enumeration_work(self) -> float:
@@ -82,6 +99,10 @@ class PermutationConstraint(ScoreConstraint):
         return sum_over_tables(self._design, self._event)
 
     def _draw_scores(self, count: int, rng: Rng) -> Floats:
+        """No shared permutation serves twice, so a pilot stays independent of the estimate."""
+        if self._shared and count <= len(self._unused):
+            labels, self._unused = self._unused[:count], self._unused[count:]
+            return labels @ self._shared[1]
         return shuffle(self._design, count, False, rng).scores
 
     @property
