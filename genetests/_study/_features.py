@@ -209,34 +209,28 @@ def impute_and_summarize(data: Floats, indptr: Ints, n_samples: int) -> Floats:
     for j in range(indptr.size - 1):
         values = data[indptr[j] : indptr[j + 1]]
         n_zeros, origin = n_samples - values.size, 0.0
-        if n_zeros == 0:
-            for value in values:
-                if value == value:
-                    origin = value
-                    break
-        shifted = _shifted(values, origin)
+        for i in range(0 if n_zeros else values.size):
+            if values[i] == values[i]:
+                origin = values[i]
+                break
         total, n_missing = 0.0, 0.0
         for i in range(values.size):
-            is_missing = shifted[i] != shifted[i]
-            total += 0.0 if is_missing else shifted[i]
+            is_missing = values[i] != values[i]
+            total += 0.0 if is_missing else _difference(values[i], origin)
             n_missing += is_missing
         mean = total / max(n_samples - n_missing, 1.0)
-        if n_missing:
-            for i in range(values.size):
-                if values[i] != values[i]:
-                    values[i], shifted[i] = origin + mean, mean
         squares = n_zeros * mean * mean
         for i in range(values.size):
-            squares += (shifted[i] - mean) ** 2
+            is_missing = values[i] != values[i]
+            squares += 0.0 if is_missing else _difference(_difference(values[i], origin), mean) ** 2
+        for i in range(values.size if n_missing else 0):
+            values[i] = values[i] if values[i] == values[i] else origin + mean
         summary[0, j], summary[2, j] = origin + mean, n_missing
         summary[1, j] = math.sqrt(squares / (n_samples - 1))
     return summary
 
 
 @inner
-def _shifted(values: Floats, origin: float) -> Floats:
-    """Apart from the sums, whose reordering would undo the shift."""
-    result = np.empty(values.size)
-    for i in range(values.size):
-        result[i] = values[i] - origin
-    return result
+def _difference(value: float, origin: float) -> float:
+    """Apart from the sums, whose reordering would undo it."""
+    return value - origin

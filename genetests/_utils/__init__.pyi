@@ -11,7 +11,7 @@ from ._checks import (
     check_fraction,
     check_number,
 )
-from ._eigen import diagonalize, eigh, eigvalsh, gram_eigenvalues
+from ._eigen import eigh, eigvalsh, gram_eigenvalues
 from ._errors import (
     GenetestsWarning,
     InputError,
@@ -58,7 +58,6 @@ __all__ = [
     "check_fraction",
     "check_number",
     "check_writable",
-    "diagonalize",
     "eigh",
     "eigvalsh",
     "examples",

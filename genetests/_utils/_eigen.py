@@ -22,7 +22,7 @@ def eigvalsh(matrix: Floats) -> Floats:
 
 def eigh(matrix: Floats) -> tuple[Floats, Floats]:
     vectors = np.array(matrix.T, np.float64, order="C")
-    return diagonalize(vectors), vectors.T
+    return _diagonalize(vectors), vectors.T
 
 
 @jit
@@ -38,7 +38,7 @@ def gram_eigenvalues(factor: Floats) -> Floats:
 
 
 @jit
-def diagonalize(matrix: Floats) -> Floats:
+def _diagonalize(matrix: Floats) -> Floats:
     """The eigenvalues, in increasing order. The matrix becomes the vectors, as rows."""
     n = len(matrix)
     _require_finite(matrix)

@@ -12,8 +12,10 @@ from ._libraries import KernelLibrary
 from ._lowering import LeanLower
 from ._references import PlanReferences
 
-# They serve closures, `with`, `literally` and the fusing of array expressions.
+# They serve closures, `with`, literals, variables that change their type, and array expressions.
 _IDLE_PASSES = {
+    untyped_passes.ReconstructSSA,
+    typed_passes.PreLowerStripPhis,
     untyped_passes.WithLifting,
     untyped_passes.InlineClosureLikes,
     untyped_passes.MakeFunctionToJitFunction,
@@ -40,6 +42,8 @@ class _UseIntrinsics(FunctionPass):
     def run_pass(self, state: Any) -> bool:
         for block in state.func_ir.blocks.values():
             for assignment in block.find_insts(ir.Assign):
+                if assignment.target.name == "_":  # which would otherwise keep one type
+                    assignment.target = block.scope.make_temp(assignment.loc)
                 named = assignment.value
                 if isinstance(named, ir.Global):
                     ours = NUMPY if named.value is np else BUILTINS.get(id(named.value))

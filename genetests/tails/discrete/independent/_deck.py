@@ -55,7 +55,8 @@ def find_hand(data: Floats, indices: Array, indptr: Ints, deck: Deck, total: flo
     table, k, n_strata = deck.table, indptr.size - 1, deck.sizes.size
     number_of, count = np.zeros(len(table), np.uint32), 0  # carriers count from 1
     owners, strata = np.empty(data.size, np.uint32), np.empty(data.size, np.uint32)
-    for entry, sample in enumerate(indices):
+    for entry in range(indices.size):
+        sample = np.uint64(indices[entry])
         count += number_of[sample] == 0
         number_of[sample] = number_of[sample] or count
         owners[entry] = number_of[sample] - 1

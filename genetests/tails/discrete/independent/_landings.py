@@ -57,15 +57,15 @@ def fill_landings(landings: Landings, places: Array, cells: Cells, pool: int) ->
     )
     start, end = np.uint64(cells.first_outlier[pool]), np.uint64(cells.first_outlier[pool + 1])
     found, stay = 0, 1.0 - cells.units[pool] / cells.sizes[pool]
-    for outlier in range(start, end):
-        open_odds[outlier] = 0.0
+    for each in range(start, end):
+        open_odds[each] = 0.0
     for cell in range(cells.first[pool], cells.first[pool + 1] * (end > start)):
         place, count = np.uint64(places[patterns[cell]]), counts[cell]
         if is_contested[pool, place]:
             contested[found], odds[end - np.uint64(1), found], found = cell, 1.0, found + 1
             continue
-        for outlier in range(start, end):
-            open_odds[outlier] += count * lift[place, outlier]
+        for each in range(start, end):
+            open_odds[each] += count * lift[place, each]
     # From the smallest up. A row of `odds` starts as the chance that those after leave a unit free.
     for outlier in range(np.int64(end) - 1, np.int64(start) - 1, -1):
         rest, top, best = stay + open_odds[outlier], 0.0, -1

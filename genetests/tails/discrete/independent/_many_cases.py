@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from genetests._utils import Array, Floats, Ints, Rng, diagonalize, inner, jit, new_stream, uniforms
+from genetests._utils import Array, Floats, Ints, Rng, eigh, jit, new_stream, uniforms
 from ..._estimate import TailEstimate, make_estimate
 from ...exact import log_two_point_tails
 from .._base import ScoreConstraint
@@ -60,13 +60,8 @@ class ManyCasesConstraint(ScoreConstraint):
         rho: Floats,
     ) -> None:
         """Ask `is_sound` before any other use."""
-        self._outcomes, self._z, self._u, self._information, self._rho = (
-            outcomes,
-            z,
-            u,
-            information,
-            rho,
-        )
+        self._outcomes, self._z, self._u, self._rho = outcomes, z, u, rho
+        self._information = information = np.array(information, order="C")  # of one type
         stored = z.data, z.indices.astype(np.int32, copy=False), z.indptr.astype(np.int64)
         parts, first, others = _gather(
             *stored, outcomes.mean, u, information, outcomes.total_variance
@@ -109,7 +104,9 @@ class ManyCasesConstraint(ScoreConstraint):
     def _recipe(self) -> _Recipe:
         hazards = -np.log1p(-np.minimum(self._carriers.means, 1.0 - 1e-14))
         tables = pair_up(hazards / (total := hazards.sum()), np.array([0, hazards.size]))
-        return _Recipe(total, *tables, *_regression(self._carriers.gram, self._information))
+        information = self._information
+        slopes = _power(self._carriers.gram, -1.0) @ information
+        return _Recipe(total, *tables, slopes, _power(information - information @ slopes, 0.5))
 
     @property
     def _draw_work(self) -> float:
@@ -120,7 +117,8 @@ class ManyCasesConstraint(ScoreConstraint):
         return self._outcomes.log_observed
 
     def _draw_scores(self, count: int, rng: Rng) -> Floats:
-        return _draw(self._carriers, self._recipe, count, rng)
+        own, normal = _draw(self._carriers, self._recipe, count, rng)
+        return own @ self._recipe.slopes + normal @ self._recipe.root
 
     def _sample_tail(self, rng: Rng, rtol: float) -> TailEstimate:
         return self._whole()._sample_tail(rng, rtol)
@@ -180,33 +178,20 @@ def _gather(
     return carriers, shift * first / math.sqrt(total_variance), shift * others
 
 
-@jit
-def _regression(gram: Floats, information: Floats) -> tuple[Floats, Floats]:
-    slopes = np.dot(_power(gram, -1.0), information)
-    left = np.dot(information, slopes)
-    for i in range(len(left)):
-        for j in range(len(left)):
-            left[i, j] = information[i, j] - left[i, j]
-    return slopes, _power(left, 0.5)
-
-
-@inner
 def _power(matrix: Floats, exponent: float) -> Floats:
     """On the eigenvalues that are positive beyond rounding."""
-    axes = matrix.copy()
-    values = diagonalize(axes)
-    scaled, plain = np.zeros(matrix.shape), np.empty(matrix.shape)
-    for j in range(values.size):
-        factor = values[j] ** exponent if values[j] > 1e-12 * max(values[-1], 1e-288) else 0.0
-        for i in range(values.size):
-            scaled[i, j], plain[j, i] = factor * axes[j, i], axes[j, i]
-    return np.dot(scaled, plain)
+    values, axes = eigh(matrix)
+    first = values.searchsorted(1e-12 * max(values[-1], 1e-288), "right")
+    return (axes[:, first:] * values[first:] ** exponent) @ axes[:, first:].T
 
 
 @jit
-def _draw(carriers: _LinkedCarriers, recipe: _Recipe, count: int, rng: Rng) -> Floats:
+def _draw(
+    carriers: _LinkedCarriers, recipe: _Recipe, count: int, rng: Rng
+) -> tuple[Floats, Floats]:
+    """S, and the standard normal values that go with it."""
     _, latest, before, owners, values, _, sums = carriers
-    hazard, cutoff, alias, slopes, root = recipe
+    hazard, cutoff, alias, _, root = recipe
     own, normal = np.empty((count, len(root))), np.empty((count, len(root)))
     stream, last_hit = new_stream(rng), np.full(latest.size, -1, np.int32)
     for draw in range(count):
@@ -221,8 +206,4 @@ def _draw(carriers: _LinkedCarriers, recipe: _Recipe, count: int, rng: Rng) -> F
             while entry >= 0:
                 own[draw, np.uint64(owners[entry])] += values[entry]
                 entry = before[entry]
-    scores, normal = np.dot(own, slopes), np.dot(normal, root)
-    for draw in range(count):
-        for j in range(len(root)):
-            scores[draw, j] += normal[draw, j]
-    return scores
+    return own, normal

@@ -147,18 +147,18 @@ def _draw(
             outliers = range(cells.first_outlier[pool], cells.first_outlier[pool + 1])
             for outlier in outliers:
                 stream, uniform, _ = uniforms(stream)
-                cell, log_term = land(outlier, uniform, landings, found, left, at, cells, pool)
+                hit, log_term = land(outlier, uniform, landings, found, left, at, cells, pool)
                 log_ratio += log_term
-                if cell < 0:
+                if hit < 0:
                     continue
-                place = np.uint64(at[patterns[cell]])
+                place = np.uint64(at[patterns[hit]])
                 value = cells.outliers[outlier]
                 log_ratio += taus[place] * (value - cells.pulled[outlier])
-                own[patterns[cell]], totals[draw] = (
-                    own[patterns[cell]] + value,
+                own[patterns[hit]], totals[draw] = (
+                    own[patterns[hit]] + value,
                     totals[draw] + value,
                 )
-                left[cell], landed = left[cell] - 1.0, landed + 1
+                left[hit], landed = left[hit] - 1.0, landed + 1
             log_ratio += log_apart(cells.sizes[pool], cells.units[pool], len(outliers), landed)
 
             row = np.uint64(pool)
