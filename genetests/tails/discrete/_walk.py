@@ -123,9 +123,9 @@ def in_brief_calls(
     return travelled
 
 
-def move_work(n_rows: int, k: int, blocks: int = 1) -> float:
-    """A move picks rows at random, and waits for the memory if they are not in the cache."""
-    slowdown = min(max(n_rows * (k + 32) / _CACHED_VALUES, 1.0) ** 0.45, 12.0)
+def move_work(n_rows: int, k: int, blocks: int = 1, n_ways: int = 0) -> float:
+    """A move picks rows, or ways to add one, and waits for those that are not in the cache."""
+    slowdown = min(max((n_rows * (k + 32) + 12 * n_ways) / _CACHED_VALUES, 1.0) ** 0.45, 12.0)
     return float(45.0 * slowdown + 45.0 * (blocks - 1) + blocks * k / 2)
 
 
