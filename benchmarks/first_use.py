@@ -3,7 +3,8 @@
 Usage: python benchmarks/first_use.py [a part of a job's name ...]
 
 Times are in units: what a new process takes to import the scientific stack, measured around each
-job. Every estimator's data has associated rows, so that its samplers are compiled too.
+job. Every estimator's data has associated rows, so that its samplers are compiled too. Where those
+rows take long, their noise swamps the difference, so a fit also reports the time in the compiler.
 """
 
 import os
@@ -65,20 +66,24 @@ def leukemia(outcome, has_sets):
 
 
 def fit(estimator, outcome, null):
+    from numba.core import event
+
     import genetests as gt
 
     warnings.simplefilter("ignore")
     is_expression = outcome in ("lineage", "age")
     data, rest = leukemia(outcome, estimator == "GlobalTest") if is_expression else exome(outcome)
-    table = getattr(gt, estimator)(null=null).fit(*data, **rest).results_
+    with event.install_timer("numba:compile", print):
+        table = getattr(gt, estimator)(null=null).fit(*data, **rest).results_
     assert table["log10_pvalue"].notna().all()
 
 
 def seconds(arguments, folder):
+    """And what it has printed."""
     start, environment = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": folder}
     command = [sys.executable, *arguments]
-    subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
-    return time.perf_counter() - start
+    done = subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
+    return time.perf_counter() - start, done.stdout
 
 
 def jobs():
@@ -92,18 +97,19 @@ def jobs():
 
 
 def main(wanted):
-    print("| job | unit | first run | later run | difference |\n|---|---|---|---|---|")
+    print("| job | unit | first run | later run | difference | compiling |\n" + 6 * "|---" + "|")
     with tempfile.TemporaryDirectory() as folder:
-        units = [min(seconds(UNIT, folder) for _ in range(2))]
+        units = [min(seconds(UNIT, folder)[0] for _ in range(2))]
     for name, arguments in jobs():
         if wanted and not any(part in name for part in wanted):
             continue
         with tempfile.TemporaryDirectory() as folder:
-            first, later = (seconds(arguments, folder) for _ in range(2))
-            units.append(seconds(UNIT, folder))
+            (first, printed), (later, _) = (seconds(arguments, folder) for _ in range(2))
+            units.append(seconds(UNIT, folder)[0])
         unit = sum(units[-2:]) / 2
         cells = " | ".join(f"{each / unit:.2f}" for each in (first, later, first - later))
-        print(f"| {name} | {unit:.1f} s | {cells} |", flush=True)
+        compiling = "" if name in COMMANDS else f"{float(printed) / unit:.2f}"
+        print(f"| {name} | {unit:.1f} s | {cells} | {compiling} |", flush=True)
 
 
 if __name__ == "__main__":

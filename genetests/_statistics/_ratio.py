@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from genetests._utils import Untestable, jit
+from genetests._utils import Untestable, jit_brief, log_sum
 from genetests.tails.constraints import Constraint, DisjointUnion, LinearConstraint
 from genetests.tails.exact import log_wedge
 from genetests.tails.shapes import Elliptical
@@ -66,7 +66,7 @@ class Ratio(Statistic[Means]):
         return min(gap, other), max(gap, other)
 
 
-@jit
+@jit_brief
 def _log_cones(
     upward: float,
     downward: float,
@@ -90,7 +90,7 @@ def _log_cones(
             )
             opening = math.atan2(area, ratio * bottom - v12)
             log_cone = log_wedge(-below / math.sqrt(bottom), edge, opening, df)
-            log_cones = np.logaddexp(log_cones, log_cone)
+            log_cones = log_sum(log_cones, log_cone)
     opening = math.atan2(area, -v12)
     return log_cones, log_wedge(-m1 / math.sqrt(v11), -m2 / math.sqrt(v22), opening, df)
 

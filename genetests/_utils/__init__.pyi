@@ -27,6 +27,7 @@ from ._linalg import (
     sample_slices,
     weighted_gram,
 )
+from ._logarithms import add_logarithm, log_sum
 from ._memory import memory_limit, require_memory
 from ._streams import new_stream, next_bits, skipped, uniforms
 from ._threads import single_threaded_blas
@@ -46,6 +47,7 @@ __all__ = [
     "Ints",
     "Rng",
     "Untestable",
+    "add_logarithm",
     "as_floats",
     "as_generator",
     "as_number",
@@ -70,6 +72,7 @@ __all__ = [
     "jit",
     "jit_brief",
     "jit_vectorized",
+    "log_sum",
     "memory_limit",
     "new_stream",
     "next_bits",

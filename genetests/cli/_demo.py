@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from genetests import GenetestsWarning, GlobalTest, RatioTest
-from genetests.datasets._loaders import gene_ontology, leukemia_tables
+from genetests.datasets import _leukemia_tables, gene_ontology
 from ._table import format_pvalue
 
 _TOP = 10
@@ -15,7 +15,7 @@ _WIDTH = 100
 
 
 def run_demo() -> None:
-    (expression, patients), go = leukemia_tables(), gene_ontology()
+    (expression, patients), go = _leukemia_tables(), gene_ontology()
     lineage, covariates = patients["lineage"], patients[["sex", "age"]]
     who = f"{len(patients)} adults with acute lymphoblastic leukemia"
     _paragraph(f"{who}, {expression.shape[1]:,} genes (Chiaretti et al., Blood 2004).")

@@ -73,6 +73,9 @@ def _garbage_left_alone() -> Iterator[None]:
     try:
         yield
     finally:
+        if not gc.get_freeze_count():  # this makes them old, without a look at any
+            gc.freeze()
+            gc.unfreeze()
         if was_enabled:
             gc.enable()
 

@@ -49,6 +49,8 @@ def _borrows(statement: Any, kinds: dict[str, Any]) -> bool:
 
 
 class BorrowingLower(Lower):
+    context: Any
+
     def pre_lower(self) -> None:
         super().pre_lower()
         self._counting = self._borrowing = self.context

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from genetests._utils import Floats, Rng, inner
+from genetests._utils import Floats, Rng
 from genetests.tails.constraints import DiscreteConstraint
 from .._estimate import TailEstimate, make_estimate
 from ._chains import Chains, Problem
@@ -199,11 +199,3 @@ def _share_of_hits(hits: int, draws: int) -> TailEstimate:
         return make_estimate(math.log(hits / draws), math.sqrt(1 / hits - 1 / draws), "brute-force")
     bound = -math.expm1(math.log(_BOUND_RISK) / draws)
     return make_estimate(math.log(bound), 1.0, "brute-force", "the p-value is an upper bound (95%)")
-
-
-@inner
-def add_logarithm(top: float, total: float, log_term: float) -> tuple[float, float]:
-    """Add exp(log_term) to the sum exp(top)·total."""
-    if log_term > top:
-        return log_term, total * math.exp(top - log_term) + 1.0
-    return top, total + math.exp(log_term - top)

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from genetests._utils import inner, jit, jit_brief
+from genetests._utils import inner, jit, jit_brief, log_sum
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 _NEGLIGIBLE = 30.0  # a fall of the log integrand below its peak
@@ -27,7 +27,7 @@ def log_wedge(h1: float, h2: float, opening: float, df: float) -> float:
     strip = _log_strip(max(h1, h2), -min(h1, h2), df) if h1 + h2 < 0.0 else -math.inf
     if _is_negligible(max(abs(h1), abs(h2)), df, beside=strip):
         return strip
-    return min(0.0, np.logaddexp(strip, _log_sweep(0.5 * (h1 + h2), 0.5 * (h1 - h2), opening, df)))
+    return min(0.0, log_sum(strip, _log_sweep(0.5 * (h1 + h2), 0.5 * (h1 - h2), opening, df)))
 
 
 @jit_brief
@@ -61,7 +61,7 @@ def _log_narrow_strip(low: float, high: float, df: float) -> float:
     """By one Gauss–Legendre panel on the density."""
     power, constant = 1.0 + 1.0 / df, -0.5 * math.log(2.0 * math.pi)
     if df > 300.0:  # Stirling's series, where the two gamma functions would cancel
-        constant += 1.0 / (24.0 * df**3) - 0.25 / df
+        constant += 1.0 / (24.0 * df * df**2) - 0.25 / df
     else:
         constant += math.lgamma(0.5 * df + 0.5) - math.lgamma(0.5 * df) - 0.5 * math.log(0.5 * df)
     start, total = _log_beyond_radius(abs(low), df), 0.0

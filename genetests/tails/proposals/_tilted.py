@@ -36,6 +36,8 @@ class TiltedProposal:
         kernel = _draw_lines if self._plan.is_line else draw_rays
         log_weights, points = np.empty(n), np.empty((n if keep else 1, self._plan.motion.size))
         kernel(self._shape, self._plan, rng, log_weights, points)
+        if keep and not self._plan.is_line:
+            _draw_radii(self._shape, self._plan.motion, rng, log_weights, points)
         return log_weights, points
 
 
@@ -112,7 +114,7 @@ def _worth_alone(tilted: Floats, leader: float) -> float:
 def draw_rays(shape: Quadric, plan: _Plan, rng: Rng, log_weights: Floats, points: Floats) -> None:
     """E[exp(−θ(Q − q)); Q ≥ q] given all but the block's radius, a χ² tail.
 
-    With as many `points` as weights, that radius is drawn too, given the event.
+    With as many `points` as weights, each gets a point of its ray.
     """
     weights, dims, centre = shape.weights, shape.dims, shape.centre
     k, keep = weights.size, points.shape[0] == log_weights.size
@@ -135,12 +137,28 @@ def draw_rays(shape: Quadric, plan: _Plan, rng: Rng, log_weights: Floats, points
         edge = needed * (length / inside)
         log_density = log_bound + theta * needed - 0.5 * size * math.log(length / noise_length)
         log_weights[row] = log_density + shapes.log_chi_square_tail(size, edge, sign > 0.0)
-        if keep and log_weights[row] > -math.inf:
-            edge = math.sqrt(max(edge, 0.0))
-            low, high = (edge, math.inf) if sign > 0.0 else (0.0, edge)
-            stretch = shapes.draw_chi(rng, size, low, high) / math.sqrt(length)
-            for i in range(k):
-                x[i] *= stretch if block[i] else 1.0
+
+
+@jit
+def _draw_radii(
+    shape: Quadric, block: Floats, rng: Rng, log_weights: Floats, points: Floats
+) -> None:
+    """Stretch the block of each ray's point to a radius that is drawn given the event."""
+    weights, size = shape.weights, shapes.dot(block, shape.dims)
+    for row in range(log_weights.size):
+        if not log_weights[row] > -math.inf:
+            continue
+        length = inside = outside = 0.0
+        for i in range(weights.size):
+            square = points[row, i] ** 2
+            length += block[i] * square
+            inside += block[i] * weights[i] * square
+            outside += (1.0 - block[i]) * weights[i] * square
+        edge = math.sqrt(max((shape.q - outside) * (length / inside), 0.0))
+        low, high = (edge, math.inf) if inside > 0.0 else (0.0, edge)
+        stretch = shapes.draw_chi(rng, size, low, high) / math.sqrt(length)
+        for i in range(weights.size):
+            points[row, i] *= stretch if block[i] else 1.0
 
 
 @inner_vectorized

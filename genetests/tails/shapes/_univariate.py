@@ -6,9 +6,7 @@ either side of the mode it falls as exp(−at − t²/2), where a is the distanc
 
 import math
 
-import numpy as np
-
-from genetests._utils import Rng, inner
+from genetests._utils import Rng, inner, log_sum
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2.0 * math.pi)
 
@@ -178,7 +176,7 @@ def solve_inequality(a: float, b: float, c: float) -> tuple[float, float, float,
 @inner
 def log_mass_on_two(mean: float, intervals: tuple[float, float, float, float]) -> float:
     first = log_normal_mass(mean, intervals[0], intervals[1])
-    return np.logaddexp(first, log_normal_mass(mean, intervals[2], intervals[3]))
+    return log_sum(first, log_normal_mass(mean, intervals[2], intervals[3]))
 
 
 @inner

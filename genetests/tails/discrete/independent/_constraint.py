@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln, xlog1py, xlogy
 
-from genetests._utils import BySample, Floats, Ints, Rng, jit, stop_if_cancelled
+from genetests._utils import BySample, Floats, Ints, Rng, add_logarithm, jit, stop_if_cancelled
 from ..._estimate import TailEstimate, make_estimate
 from ...exact import log_two_point_tails
-from .._base import CHEAP, ScoreConstraint, add_logarithm, sample_by_chains
+from .._base import CHEAP, ScoreConstraint, sample_by_chains
 from .._chains import Problem
 from .._cumulants import Cumulants, likely_directions, observed_event
 from .._event import ScoreEvent, contains

@@ -48,7 +48,9 @@ class Flips:
         # More cases than this have a probability far below 1e-400.
         self._room = min(n, round(cases + 50.0 * math.sqrt(cases)) + 400)
         self.state_bytes = 4 * (self._room + n) + 8 * units.offset.size
-        self.move_work = _walk.move_work(*self.rows.shape, n_ways=self._odds.size - n)
+        self.move_work = _walk.move_work(
+            len(self.rows), self.rows.shape[1], n_ways=self._odds.size - n
+        )
 
     def pick_shares(self, loadings: Floats | None) -> Floats:
         if loadings is None:

@@ -45,7 +45,7 @@ def permuted_norm(
     design = PermutationDesign.of(z, labels, strata)
     linear = np.tile(linear, labels.shape[1])
     event = observed_event(design.cumulants, design.observed, np.array(rho, float, ndmin=1), linear)
-    return PermutationConstraint(design, event, shared and (shared, z))
+    return PermutationConstraint(design, event, (shared, z) if shared else None)
 
 
 def permuted_sum(

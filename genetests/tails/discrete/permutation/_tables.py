@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from genetests._utils import Floats, Ints, jit, stop_if_cancelled
-from .._base import add_logarithm
+from genetests._utils import Floats, Ints, add_logarithm, jit, stop_if_cancelled
 from .._event import ScoreEvent, contains
 from .._work import at_once
 from ._design import PermutationDesign
