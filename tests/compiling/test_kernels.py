@@ -51,6 +51,18 @@ def test_new_arrays_are_numpys():
         compiled(2**50, like)
 
 
+def test_views_are_numpys():
+    def views(cube, i, a, b):
+        line = cube[i, 1]
+        return cube[i], line, cube[a:b], cube[i, a:], cube[0, i, :b], line[a:b], line[1:], cube[:]
+
+    compiled, cube = jit(views), np.arange(60, dtype=np.int32).reshape(3, 4, 5)
+    for arguments in itertools.product([-3, -1, 0, 2], *[[-9, -2, 0, 1, 3, 9]] * 2):
+        for ours, theirs in zip(compiled(cube, *arguments), views(cube, *arguments), strict=True):
+            np.testing.assert_array_equal(ours, theirs, strict=True)
+            assert not theirs.size or ours.__array_interface__ == theirs.__array_interface__
+
+
 def test_a_generator_gives_its_own_draws_and_moves_on():
     def draws(rng):
         first = rng.random(), rng.standard_normal(), rng.standard_exponential()

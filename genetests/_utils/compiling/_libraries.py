@@ -31,6 +31,8 @@ class SubroutineLibrary(_Library):
 
 
 class KernelLibrary(_Library):
+    is_brief = False  # then loops are not vectorized, which halves LLVM's work
+
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
             if function.is_declaration:
@@ -41,6 +43,8 @@ class KernelLibrary(_Library):
             if function.name.startswith(_ENTRY_FROM_PYTHON):
                 function.add_function_attribute("noinline")
                 function.add_function_attribute("optnone")
+            elif self.is_brief:
+                function.add_function_attribute("optsize")
         options = binding.create_pipeline_tuning_options(speed_level=2)
         options.loop_vectorization, options.loop_unrolling = True, False
         builder = binding.create_pass_builder(self._codegen._tm, options)

@@ -50,40 +50,70 @@ class LeanLower(BorrowingLower):
     def lower_getitem(
         self, result: Any, expression: Any, array: Any, index: Any, signature: Any
     ) -> Any:
-        if (place := self._place(array, index)) is None:
+        kind = signature.return_type
+        if (part := self._part(array, index)) is None:
             return super().lower_getitem(result, expression, array, index, signature)
-        return self.context.cast(
-            self.builder, self.builder.load(place), signature.return_type, result
-        )
+        value = self._view(kind, array, *part) if part[1] else self.builder.load(part[0])
+        return self.context.cast(self.builder, value, kind, result)
 
     def lower_setitem(self, array: Any, index: Any, value: Any, signature: Any) -> Any:
-        if (place := self._place(array, index)) is None:
+        if (part := self._part(array, index)) is None or part[1]:
             return super().lower_setitem(array, index, value, signature)
-        return self.builder.store(self._cast_var(value, self.typeof(array.name).dtype), place)
+        return self.builder.store(self._cast_var(value, self.typeof(array.name).dtype), part[0])
 
-    def _place(self, array: Any, index: Any) -> Any:
-        """The address of one number of a C-ordered array, or None for any other indexing."""
+    def _part(self, array: Any, index: Any) -> tuple[Any, list[Any]] | None:
+        """Its address and shape, for integers and then perhaps a slice of a C-ordered array."""
         kind, given, builder = self.typeof(array.name), self.typeof(index.name), self.builder
         is_tuple = isinstance(given, types.BaseTuple)
         kinds = list(given) if is_tuple else [given]
         if not (
             isinstance(kind, types.Array)
-            and (kind.layout, kind.ndim, kind.aligned) == ("C", len(kinds), True)
+            and (kind.layout, kind.aligned) == ("C", True)
             and isinstance(kind.dtype, types.Integer | types.Float)
-            and all(isinstance(each, types.Integer) for each in kinds)
+            and all(isinstance(each, types.Integer) for each in kinds[:-1])
+            and (kinds and (isinstance(kinds[-1], types.Integer) or kinds[-1] == types.slice2_type))
             and not self.context.enable_boundscheck
         ):
             return None
-        fields, indices, offset = self.loadvar(array.name), self.loadvar(index.name), None
-        position = self.context.data_model_manager[kind].get_field_position
-        for axis, whole in enumerate(kinds):
-            size = builder.extract_value(fields, [position("shape"), axis])
+        indices, offset, shape = self.loadvar(index.name), None, []
+        for axis in range(kind.ndim):
+            size = self._field(array, "shape", axis)
+            if axis >= len(kinds):
+                offset, shape = builder.mul(offset, size), [*shape, size]
+                continue
             at = builder.extract_value(indices, axis) if is_tuple else indices
-            at = self.context.cast(builder, at, whole, types.intp)
-            if whole.signed:
-                at = builder.select(cgutils.is_neg_int(builder, at), builder.add(at, size), at)
+            if kinds[axis] == types.slice2_type:
+                start, stop = (self._from_start(builder.extract_value(at, i), size) for i in (0, 1))
+                at = self._clipped(start, size.type(0), size)
+                shape.append(builder.sub(self._clipped(stop, at, size), at))
+            else:
+                at = self.context.cast(builder, at, kinds[axis], types.intp)
+                at = self._from_start(at, size) if kinds[axis].signed else at
             offset = at if offset is None else builder.add(builder.mul(offset, size), at)
-        return builder.gep(builder.extract_value(fields, position("data")), [offset])
+        return builder.gep(self._field(array, "data"), [offset]), shape
+
+    def _from_start(self, at: Any, size: Any) -> Any:
+        return self.builder.select(
+            cgutils.is_neg_int(self.builder, at), self.builder.add(at, size), at
+        )
+
+    def _clipped(self, at: Any, low: Any, high: Any) -> Any:
+        at = self.builder.select(self.builder.icmp_signed("<", at, low), low, at)
+        return self.builder.select(self.builder.icmp_signed(">", at, high), high, at)
+
+    def _view(self, kind: Any, array: Any, data: Any, shape: list[Any]) -> Any:
+        builder, itemsize = self.builder, self._field(array, "itemsize")
+        count, strides = shape[-1], [itemsize]
+        for size in shape[-2::-1]:
+            count, strides = builder.mul(count, size), [builder.mul(count, itemsize), *strides]
+        owners = (self._field(array, name) for name in ("meminfo", "parent"))
+        sizes = (cgutils.pack_array(builder, each) for each in (shape, strides))
+        self.incref(kind, view := self._record(kind, *owners, count, itemsize, data, *sizes))
+        return view
+
+    def _field(self, array: Any, name: str, *axis: int) -> Any:
+        position = self.context.data_model_manager[self.typeof(array.name)].get_field_position(name)
+        return self.builder.extract_value(self.loadvar(array.name), [position, *axis])
 
     def lower_expr(self, result: Any, expression: Any) -> Any:
         if expression.op in ("getiter", "iternext"):

@@ -95,6 +95,7 @@ class KernelCompiler(CompilerBase):
     def define_pipelines(self) -> list[Any]:
         state = self.state
         state.library = KernelLibrary(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.is_brief = not state.flags.release_gil
         state.library.enable_object_caching()
         return _lean_pipeline(state)
 
