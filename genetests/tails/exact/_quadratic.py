@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from genetests._utils import Floats, inner, inner_vectorized, jit_brief
+from genetests._utils import Floats, inner, inner_vectorized, jit
 
 _FIRST_STEP = 0.22
 # The trapezoid rule converges geometrically: a sum that is this near to the sum over every
@@ -21,7 +21,7 @@ _AGREEMENT = 2e-6
 _REFINEMENTS = 8
 
 
-@jit_brief
+@jit
 def log_quadratic_tail(weights: Floats, df: Floats, noncentrality: Floats, q: float) -> float:
     """The natural logarithm of the tail probability, or NaN if the path is lost."""
     largest, smallest = 0.0, 0.0

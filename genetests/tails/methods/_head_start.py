@@ -13,13 +13,14 @@ import numpy as np
 from genetests._utils import Rng, jit
 from genetests.tails.constraints import QuadricDomain
 from genetests.tails.proposals import TiltedProposal, draw_rays, fit_tilt
-from genetests.tails.samplers import effective_size, hamiltonian_on_quadric, warm_up
+from genetests.tails.samplers import effective_size, hamiltonian_on_quadric
 from genetests.tails.shapes import Quadric
 from .._domain import Domain
 from ._base import Fit
 from ._importance import MARGIN, accumulate
 
-_FIRST_DRAWS = 500  # the weights are bounded, so few tell their spread
+_BURN_IN = 3  # the chain starts at a typical point, and only the mean of its Q counts
+_FIRST_DRAWS = 400  # the weights are bounded, so few tell their spread
 _MOST_NUMBERS = 2**21
 
 
@@ -28,14 +29,14 @@ def head_start(domain: Domain, rtol: float, rng: Rng) -> Fit | None:
     if not isinstance(domain, QuadricDomain) or np.count_nonzero(domain.shape.centre):
         return None
     n = domain.usual_length
-    points, plan, drawn = _fit_and_draw(domain.shape, warm_up(n), n, float(rtol), rng)
+    points, plan, drawn = _fit_and_draw(domain.shape, n, float(rtol), rng)
     ess = partial(effective_size, points, True)
     return Fit(TiltedProposal(domain.shape, plan), "hamiltonian", n, ess, "", drawn)
 
 
 @jit
-def _fit_and_draw(shape: Quadric, burn: int, n: int, rtol: float, rng: Rng) -> tuple[Any, ...]:
-    points = hamiltonian_on_quadric(shape, burn, n, rng)
+def _fit_and_draw(shape: Quadric, n: int, rtol: float, rng: Rng) -> tuple[Any, ...]:
+    points = hamiltonian_on_quadric(shape, _BURN_IN, n, rng)
     plan, room = fit_tilt(shape, points), np.empty((1, shape.weights.size))
     sums, draws, hits, more = np.zeros(3), 0, 0, _FIRST_DRAWS
     sums[0] = -math.inf
