@@ -76,6 +76,9 @@ def set_blocks(reader: SetReader, sets: Membership, analyses: Sequence[Analysis]
     # Sets that overlap much, in data that is small, share one reading and one projection.
     is_shared = len(used) <= most_features and len(sets.columns) > 2 * len(used)
     shared = reader.read(used) if is_shared else None
+    if shared:  # here, and not in each of the workers
+        for analysis in analyses:
+            analysis.scorer.adjust_all(shared.features)
     most_sets = block_size(n_sets, _SETS_PER_BLOCK)
     blocks, start = [], 0
     while start < n_sets:

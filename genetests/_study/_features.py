@@ -46,7 +46,7 @@ class Features:
     def derived(self, key: Hashable, make: Callable[[], Table]) -> Table:
         """A table with a row for each feature, made once for all the sets that they are in."""
         if key not in self._derived:
-            self._derived[key] = make()
+            self._derived.setdefault(key, make())  # of two threads, both get the first's
         return cast(Table, self._derived[key])
 
     @classmethod
