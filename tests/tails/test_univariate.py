@@ -66,3 +66,12 @@ def test_the_solutions_of_a_quadratic_inequality():
                 (second_low < points) & (points < second_high)
             )
             assert np.array_equal(inside, a * points**2 + 2 * b * points + c >= 0)
+
+
+@pytest.mark.parametrize("df", [2e5, 1e7])
+@pytest.mark.parametrize("sds", [-0.3, 0.01, 0.3, 3.0])
+def test_the_centre_of_a_chi_square_with_a_biobanks_degrees_of_freedom(df, sds):
+    x = df + sds * math.sqrt(2.0 * df)
+    assert univariate.log_chi_square_tail(df, x, True) == pytest.approx(
+        stats.chi2.logsf(x, df), abs=1e-6
+    )

@@ -147,15 +147,17 @@ def log_chi_square_tail(df: float, x: float, upper: bool) -> float:
             a += 1.0
             term *= x / a
             total += term
-    else:  # by Wallis's recurrence, scaled so that no step waits for a division
-        b, i, total, before = x + 1.0 - a, 0.0, 1.0 / (x + 1.0 - a), 0.0
-        above, below, earlier_above, earlier_below = total, 1.0, 0.0, 1.0
-        while abs(total - before) > 1e-12 * total:
-            i, b = i + 1.0, b + 2.0
-            weight = i * (a - i) / (b * (b - 2.0))
-            above, earlier_above = above + weight * earlier_above, above
-            below, earlier_below = below + weight * earlier_below, below
-            total, before = above / below, total
+    else:  # Lentz's method
+        b = x + 1.0 - a
+        c, d, i, change = math.inf, 1.0 / b, 0.0, 0.0
+        total = d
+        while abs(change - 1.0) > 1e-12:
+            i += 1.0
+            b += 2.0
+            d = 1.0 / (b + i * (a - i) * d)
+            c = b + i * (a - i) / c
+            change = c * d
+            total *= change
     log_smaller = log_front + math.log(total)
     return log_smaller if by_series != upper else math.log1p(-math.exp(log_smaller))
 
