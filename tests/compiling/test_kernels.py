@@ -63,6 +63,17 @@ def test_views_are_numpys():
             assert not theirs.size or ours.__array_interface__ == theirs.__array_interface__
 
 
+def test_the_underscore_takes_any_type():
+    def count(pair):
+        _, total = pair
+        _, step = pair
+        for _ in range(3):
+            total += step
+        return total
+
+    assert jit(count)((np.ones(2), 5)) == 20
+
+
 def test_a_generator_gives_its_own_draws_and_moves_on():
     def draws(rng):
         first = rng.random(), rng.standard_normal(), rng.standard_exponential()

@@ -42,7 +42,7 @@ class _UseIntrinsics(FunctionPass):
     def run_pass(self, state: Any) -> bool:
         for block in state.func_ir.blocks.values():
             for assignment in block.find_insts(ir.Assign):
-                if assignment.target.name == "_":  # which would otherwise keep one type
+                if assignment.target.unversioned_name == "_":  # or else it would keep one type
                     assignment.target = block.scope.make_temp(assignment.loc)
                 named = assignment.value
                 if isinstance(named, ir.Global):
