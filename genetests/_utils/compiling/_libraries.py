@@ -33,18 +33,19 @@ class SubroutineLibrary(_Library):
 class KernelLibrary(_Library):
     is_brief = False  # then loops are not vectorized, which halves LLVM's work
 
+    def add_ir_module(self, module: Any) -> None:
+        for function in (each for each in module.functions if each.blocks):
+            if function.name.startswith(_ENTRY_FROM_PYTHON):
+                function.attributes.update(["noinline", "optnone"])
+            elif self.is_brief:
+                function.attributes.add("optsize")
+        super().add_ir_module(module)
+
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
-            if function.is_declaration:
-                continue
             # With copies of its own, a kernel gives the same bits whatever was loaded before it.
             if function.linkage == binding.Linkage.linkonce_odr:
                 function.linkage = binding.Linkage.internal
-            if function.name.startswith(_ENTRY_FROM_PYTHON):
-                function.add_function_attribute("noinline")
-                function.add_function_attribute("optnone")
-            elif self.is_brief:
-                function.add_function_attribute("optsize")
         options = binding.create_pipeline_tuning_options(speed_level=2)
         options.loop_vectorization, options.loop_unrolling = True, False
         builder = binding.create_pass_builder(self._codegen._tm, options)
