@@ -75,7 +75,7 @@ class LeanLower(BorrowingLower):
             and not self.context.enable_boundscheck
         ):
             return None
-        indices, offset, shape = self.loadvar(index.name), None, []
+        indices, offset, shape = self.loadvar(index.name), None, list[Any]()
         for axis in range(kind.ndim):
             size = self._field(array, "shape", axis)
             if axis >= len(kinds):
